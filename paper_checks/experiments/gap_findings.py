@@ -8,14 +8,15 @@ from statistics import fmean, median, stdev
 from typing import TypeAlias
 
 from paper_checks.experiments import printed
-from paper_checks.experiments.gap_tables import Cell, attempts, cells_of, column
-from paper_checks.experiments.report import FEWEST, Finding, Record, Verdict
+from paper_checks.experiments.gap_tables import REAL_GAP, Cell, attempts, cells_of, column
+from paper_checks.experiments.report import Finding, Record, Verdict
 
 Cells: TypeAlias = Mapping[Cell, Sequence[Record]]
 
-# In per cent: what Table 1 rounds to 0.0, and what is beyond the solver's admitted error.
+# In per cent: what Table 1 rounds to 0.0.
 ROUNDS_TO_ZERO = 0.05
-REAL_GAP = 0.005
+# The fewest instances behind a verdict, since gaps are skewed.
+FEWEST = 20
 _NO_ROWS = "No such cell has been run."
 
 
@@ -36,7 +37,7 @@ def _cone(records: Sequence[Record]) -> tuple[bool, str]:
     """Whether every gap is proved to round to zero, and the evidence."""
     gaps, proved = column(records, "first_cone_gap"), column(records, "first_cone_gap_at_most")
     tried = attempts(records, "first_cone")
-    text = f"Of {tried} instances, {len(gaps)} were solved, with mean gap {fmean(gaps):z.4f}%."
+    text = f"Of {tried} instances, {len(gaps)} have both values, with mean gap {fmean(gaps):z.4f}%."
     if proved:
         text += (
             f" For {len(proved)}, a point of the first cone and a distribution, both checked in "
@@ -53,7 +54,7 @@ def _zero_gaps(cells: Cells) -> Finding:
     if not gaps:
         return Finding(claim, "undecided", _NO_ROWS)
     verdict: Verdict = "agrees" if fmean(gaps) < ROUNDS_TO_ZERO else "differs"
-    return Finding(claim, verdict, _cone(records)[1])
+    return Finding(claim, verdict if len(gaps) >= FEWEST else "undecided", _cone(records)[1])
 
 
 def _other_gaps(cells: Cells) -> Finding:
@@ -89,8 +90,8 @@ def _rule_gaps(cells: Cells) -> Finding:
         and (gaps := column(records, "quadratic_gap"))
     }
     pooled = [ratio for some in ratios.values() for ratio in some]
-    if len(pooled) < 4 * FEWEST:
-        return Finding(claim, "undecided", f"The table's cells have under {4 * FEWEST} instances.")
+    if len(pooled) < FEWEST:
+        return Finding(claim, "undecided", f"The table's cells have under {FEWEST} instances.")
     # The paper's means have errors too, which the sizes of one dimension may share.
     theirs_count = printed.REPETITIONS * len({dimension for dimension, _ in ratios})
     error = stdev(pooled) * math.sqrt(1 / len(pooled) + 1 / theirs_count)
@@ -101,6 +102,8 @@ def _rule_gaps(cells: Cells) -> Finding:
         f"{error:.2f} times its cell's in Table 1. By cell that runs from {means[low]:.2f} at "
         f"(K, I) = {low} to {means[high]:.2f} at {high}."
     )
+    if lost := sum(attempts(cells[cell], "quadratic") for cell in ratios) - len(pooled):
+        evidence += f" {lost} more gave no gap, and theirs may be the largest."
     if abs(fmean(pooled) - 1) > 3 * error:
         return Finding(claim, "differs", evidence)
     return Finding(claim, "agrees" if error < 0.25 else "undecided", evidence)

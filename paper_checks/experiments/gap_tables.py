@@ -14,6 +14,8 @@ from reformulate.studies.rows import Row
 Cell: TypeAlias = tuple[int, int]
 
 INSTANCE = ("family", "dimension", "samples", "instance")
+# In per cent: a gap beyond the solver's admitted error.
+REAL_GAP = 0.005
 METHODS = ("exact", "first_cone", "quadratic", "lifted_affine")
 LABELS = dict(zip(METHODS, ("exact", "first cone", "quadratic", "lifted affine"), strict=True))
 COLUMNS = (
@@ -55,14 +57,16 @@ def _measured(rows: Mapping[str, Row]) -> Record:
         # The cone's own bracket holds the true value too.
         exact = cone | {"value": (cone["lower"] + cone["upper"]) / 2}
         record["exact"] = exact["value"]
+    # Any proved lower bound limits the gap, even that of a bracket which stayed open.
+    floor = max((b["lower"] for b in (exact, cone) if b and b["certified"]), default=0)
+    if cone and "cone_upper" in cone and floor > 0:
+        record["first_cone_gap_at_most"] = 100 * (cone["cone_upper"] / floor - 1)
     if exact is None:
         return record
     record |= {f"exact_{key}": exact[key] for key in ("lower", "upper", "certified")}
     if exact["lower"] > 0:
         for method, found in done.items():
             record[f"{method}_gap"] = 100 * (found["value"] / exact["value"] - 1)
-        if cone and "cone_upper" in cone and exact["certified"]:
-            record["first_cone_gap_at_most"] = 100 * (cone["cone_upper"] / exact["lower"] - 1)
     return record
 
 
@@ -121,7 +125,7 @@ def _gaps(family: str, cells: Mapping[Cell, Sequence[Record]]) -> Table:
             mean_text(cone, 3),
             # The factor makes the two digits round upward.
             f"{1.05 * statistics.fmean(proved):.1e}"
-            if proved and len(proved) == len(cone)
+            if proved and len(proved) == len(column(records, "first_cone"))
             else "-",
             *map(mean_and_error, rules),
         ]

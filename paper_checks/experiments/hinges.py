@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from paper_checks.experiments.gap_tables import INSTANCE
+from paper_checks.experiments.gap_tables import INSTANCE, REAL_GAP
 from reformulate.backends.registry import get_backend
 from reformulate.deadline import NEVER
 from reformulate.derivation.alternatives import derive_alternative
@@ -20,7 +20,8 @@ from reformulate.proofs.steps import Leaf
 from reformulate.proofs.upper import LevelProof, UpperProof
 from reformulate.rational.arrays import Floats, round_up
 from reformulate.solving.conic import ConicSolver
-from reformulate.solving.derived import solve_program
+from reformulate.solving.derived import Solved, solve_minimisation
+from reformulate.solving.minimisation import minimisation
 from reformulate.solving.search import Search
 from reformulate.solving.solution import ProgramValue, Solution
 from reformulate.solving.solve import solve
@@ -55,7 +56,7 @@ class Hinges:
         distances = ((self.samples[:, None] - corners) ** 2).sum(axis=2).mean(axis=0)
         moved = self.radius**2 / np.maximum(distances, self.radius**2)
         floor = (moved * self.cost(corners) + (1 - moved) * self.cost(self.samples).mean()).max()
-        return 1 if floor < 1e-12 else int(2 ** max(0, math.ceil(-math.log2(floor))))
+        return _lifting(floor)
 
     def problem(self, scale: int = 1) -> Problem:
         count, size = self.A.shape
@@ -69,6 +70,10 @@ class Hinges:
             samples=self.samples,
             radius=self.radius,
         )
+
+
+def _lifting(value: float) -> int:
+    return 1 if value < 1e-12 else int(2 ** max(0, math.ceil(-math.log2(value))))
 
 
 def draw(task: Task, seed: int) -> Hinges:
@@ -92,11 +97,11 @@ def draw(task: Task, seed: int) -> Hinges:
 def measure(task: Task, _: int, *, seed: int) -> dict[str, Any]:
     """One method on one instance. `seconds` is the CPU time from the problem to its answer."""
     hinges, method = draw(task, seed), task["method"]
-    scale = hinges.scale()
+    scale = 1 if method == "quadratic" else hinges.scale()
     problem = hinges.problem(scale)
     _warm_up(method)
     began = time.process_time()
-    found = _bound(problem, method)
+    found = _quadratic(hinges, problem) if method == "quadratic" else _bound(problem, method)
     seconds = time.process_time() - began
     if method == "first_cone" and "cone_upper" not in found:
         found |= _without_cases(problem)
@@ -123,7 +128,28 @@ def _bound(problem: Problem, method: str) -> dict[str, Any]:
         solution = solve(problem, method="conic")
         program = solution.programs["copositive"]
         return {**_value(program), **_bracket(solution), **_in_cone(solution.certificate.upper)}
-    return _value(solve_program(derive_alternative(problem, method.replace("_", "-"))))
+    return _value(_rule(problem, method).value)
+
+
+def _quadratic(hinges: Hinges, unscaled: Problem) -> dict[str, Any]:
+    """This rule can cost many times the exact value, whose scale would then cost it accuracy."""
+    solved = _rule(unscaled, "quadratic")
+    value = solved.value.value
+    if value is not None and solved.outcome.error <= value * REAL_GAP / 100:
+        return _value(solved.value)
+    scale = hinges.scale() if value is None or value < solved.outcome.error else _lifting(value)
+    if scale > 1:
+        solved = _rule(hinges.problem(scale), "quadratic")
+    return {"value": _value(solved.value)["value"] / scale}
+
+
+def _rule(problem: Problem, method: str) -> Solved:
+    derived = derive_alternative(problem, method.replace("_", "-"))
+    return solve_minimisation(minimisation(derived), _solver())
+
+
+def _solver() -> ConicSolver:
+    return ConicSolver(get_backend(), ConeChoice.named("sos0"), NEVER)
 
 
 def _value(program: ProgramValue) -> dict[str, Any]:
@@ -152,7 +178,6 @@ def _in_cone(proof: UpperProof | None) -> dict[str, float]:
 
 def _without_cases(problem: Problem) -> dict[str, float]:
     """`solve` splits the polyhedron to gain a last digit, and that proves nothing of the cone."""
-    solver = ConicSolver(get_backend(), ConeChoice.named("sos0"), NEVER)
-    search = Search(problem, solver, certify=True, progress=None)
+    search = Search(problem, _solver(), certify=True, progress=None)
     search.through_cone(branch=False, report=False)
     return _in_cone(search.bracket.upper_proof)

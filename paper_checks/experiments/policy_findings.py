@@ -5,26 +5,21 @@ A mean counts as above or below a figure when it is two standard errors away.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from statistics import fmean
 from typing import TypeAlias
 
 from paper_checks.experiments import printed
 from paper_checks.experiments.policy_tables import LABELS, by_size, quantiles, trial_of
-from paper_checks.experiments.report import (
-    FEWEST,
-    Finding,
-    Record,
-    Verdict,
-    mean_and_error,
-    standard_error,
-)
+from paper_checks.experiments.report import Finding, Record, Verdict, mean_and_error, standard_error
 
 Series: TypeAlias = Mapping[int, Sequence[float]]
 
 # Percentage points by which a figure that the text reads off a plot may be off.
 READING = 5
 LARGE = 320
+# The fewest trials of a size behind a verdict: they are skewed, and a few understate their error.
+FEWEST = 20
 
 
 def findings(records: Sequence[Record]) -> list[Finding]:
@@ -51,6 +46,11 @@ def _verdict(sides: Iterable[int]) -> Verdict:
     return "differs" if -1 in seen else "agrees" if seen == {1} else "undecided"
 
 
+def _each(series: Series, sizes: Iterable[int], side: Callable[[int], int]) -> Verdict:
+    """One size can deny a claim about them all, but only all of them can bear it out."""
+    return _verdict(side(size) if size in series else 0 for size in {*series, *sizes})
+
+
 def _means(series: Series) -> str:
     texts = [f"{mean_and_error(v)}% at I = {size} (n = {len(v)})" for size, v in series.items()]
     return f"{', '.join(texts)}." if texts else f"No such size has {FEWEST} trials."
@@ -63,14 +63,14 @@ def _lows(series: Series) -> str:
 
 def _dominates(gains: Series) -> Finding:
     claim = "Wasserstein improves on SAA at every size (judged by the mean)"
-    verdict = _verdict(_side(values, 0) for values in gains.values())
+    verdict = _each(gains, printed.TRAINING_SAMPLES, lambda size: _side(gains[size], 0))
     return Finding(claim, verdict, _means(gains) + _lows(gains))
 
 
 def _small_samples(policy: str, gains: Series) -> Finding:
     claim = f"Up to I = 20, {LABELS[policy]} improves on SAA by over 20% (judged by the mean)"
     small = {size: values for size, values in gains.items() if size <= 20}
-    verdict = _verdict(_side(values, 20) for values in small.values())
+    verdict = _each(small, (10, 20), lambda size: _side(small[size], 20))
     return Finding(claim, verdict, _means(small) + _lows(small))
 
 
@@ -80,12 +80,13 @@ def _levels(policy: str, gaps: Series) -> Finding:
     if len(set(theirs.values())) == 1:
         levels = f"{max(theirs.values())}% at every size"
     shared = {size: values for size, values in gaps.items() if size in theirs}
-    verdict = _verdict(
-        -1
-        if _side(values, theirs[size], READING)
-        else int(standard_error(values) < theirs[size] / 4)
-        for size, values in shared.items()
-    )
+
+    def side(size: int) -> int:
+        if _side(shared[size], theirs[size], READING):
+            return -1
+        return int(standard_error(shared[size]) < theirs[size] / 4)
+
+    verdict = _each(shared, theirs, side)
     return Finding(f"{LABELS[policy]}'s optimality gap is about {levels}", verdict, _means(shared))
 
 

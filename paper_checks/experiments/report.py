@@ -20,8 +20,6 @@ from reformulate.studies.store import read_rows, read_settings
 Record: TypeAlias = dict[str, Any]
 Verdict: TypeAlias = Literal["agrees", "differs", "undecided", "beyond the paper"]
 
-# Fewer repetitions than this give no usable standard error.
-FEWEST = 5
 _LATEX = str.maketrans({"%": r"\%", "_": r"\_", "&": r"\&", "<": "$<$", "±": r"$\pm$"})
 
 

@@ -10,7 +10,14 @@ import pytest
 
 from paper_checks.experiments import gap_findings, printed
 from paper_checks.experiments.gap_tables import records_of, tables
-from paper_checks.experiments.hinges import Hinges, _in_cone, _without_cases, draw, measure
+from paper_checks.experiments.hinges import (
+    Hinges,
+    _in_cone,
+    _quadratic,
+    _without_cases,
+    draw,
+    measure,
+)
 from reformulate import load, solve
 from reformulate.cli.main import main
 from reformulate.studies.rows import Row
@@ -103,6 +110,44 @@ def test_a_tiny_value_is_scaled_above_one():
     assert solve(hinges.problem(4096), method="exact").upper == pytest.approx(4096 * 0.00025)
 
 
+@pytest.mark.parametrize("peak", [0.5, 1e-2, 1e-4])
+def test_the_quadratic_rule_keeps_its_relative_accuracy_on_tiny_values(peak):
+    # The rule `peak * xi^2` costs what a quarter of the mass at the corner does.
+    hinges = Hinges(np.ones((1, 1)), np.array([1 - peak]), np.zeros((1, 1)), 0.5)
+    assert _quadratic(hinges, hinges.problem())["value"] == pytest.approx(peak / 4, rel=5e-5)
+
+
+def quadratic_rule_by_hand(hinges):
+    import cvxpy as cp
+
+    size = hinges.A.shape[1]
+
+    def affine(slope, constant):
+        slope = cp.reshape(slope, (size, 1), order="F") / 2
+        corner = cp.reshape(constant, (1, 1), order="F")
+        return cp.bmat([[np.zeros((size, size)), slope], [slope.T, corner]])
+
+    def non_negative_on_the_cube(form):
+        low, high = cp.Variable(size, nonneg=True), cp.Variable(size, nonneg=True)
+        return form - affine(low - high, cp.sum(high)) >> 0
+
+    rules = [cp.Variable((size + 1, size + 1), symmetric=True) for _ in hinges.A]
+    price, levels = cp.Variable(nonneg=True), cp.Variable(len(hinges.samples))
+    forms = [rule - affine(a, -b) for rule, a, b in zip(rules, hinges.A, hinges.b, strict=True)]
+    for level, sample in zip(levels, hinges.samples, strict=True):
+        shift = np.column_stack([np.eye(size), -sample])
+        forms.append(price * (shift.T @ shift) + affine(np.zeros(size), level) - sum(rules))
+    cost = cp.Minimize(price * hinges.radius**2 + cp.mean(levels))
+    return cp.Problem(cost, [*map(non_negative_on_the_cube, forms + rules)]).solve("CLARABEL")
+
+
+@pytest.mark.parametrize("size", [(3, 10, 0), pytest.param((8, 320, 8), marks=pytest.mark.slow)])
+def test_the_quadratic_rule_is_the_one_typed_by_hand(size):
+    task = dict(zip(("dimension", "samples", "instance"), size, strict=True), family="paper")
+    found = measure(task | {"method": "quadratic"}, 0, seed=0)["value"]
+    assert found == pytest.approx(quadratic_rule_by_hand(draw(task, 0)), rel=1e-4)
+
+
 def test_the_mixed_family_has_a_real_gap():
     task = {"family": "mixed", "dimension": 4, "samples": 5, "instance": 0}
     exact, cone = (measure(task | {"method": m}, 0, seed=0) for m in ("exact", "first_cone"))
@@ -153,6 +198,19 @@ def test_only_a_closed_bracket_stands_in_for_the_exact_route(gap, known):
     record = records_of(rows)[0]
     assert ("exact" in record) == ("first_cone_gap" in record) == known
     assert record["exact_status"] == "not run"
+    assert record["first_cone_gap_at_most"] == pytest.approx(gap)
+
+
+@pytest.mark.parametrize(("count", "verdict"), [(19, "undecided"), (20, "agrees")])
+def test_a_few_instances_do_not_confirm_the_zero_gaps(count, verdict):
+    records = records_of(rows_with(1e-5, (2, 5), count=count))
+    assert gap_findings.findings(records)[0].verdict == verdict
+
+
+def test_the_evidence_counts_the_rules_that_gave_no_gap():
+    solved = [{"quadratic_status": "done", "quadratic_gap": gap} for gap in [2.0, 4.0] * 10]
+    finding = gap_findings._rule_gaps({(2, 5): [*solved, {"quadratic_status": "failed"}]})
+    assert "Over 20 instances" in finding.evidence and "1 more gave no gap" in finding.evidence
 
 
 def test_a_proof_inside_the_cone_never_undercuts_the_cones_value():
@@ -169,4 +227,4 @@ def test_a_timeout_counts_against_the_share_solved():
 @pytest.mark.parametrize(("gap", "verdict"), [(27, "undecided"), (127, "agrees")])
 def test_one_cell_cannot_deny_that_a_gap_passes_100_somewhere(gap, verdict):
     assert printed.GAPS["quadratic"][8, 640] == "102.3"
-    assert gap_findings._rules_grow({(8, 640): [{"quadratic_gap": gap}] * 10}).verdict == verdict
+    assert gap_findings._rules_grow({(8, 640): [{"quadratic_gap": gap}] * 20}).verdict == verdict

@@ -9,6 +9,7 @@ import pytest
 from paper_checks.experiments.demand import as_misprinted, demand, least_risk, newsvendor
 from paper_checks.experiments.policy_findings import findings
 from paper_checks.experiments.policy_tables import records_of
+from paper_checks.experiments.printed import TRAINING_SAMPLES
 from reformulate import Empirical, load, solve
 from reformulate.cli.main import main
 from reformulate.studies.rows import Row
@@ -72,15 +73,24 @@ def test_the_command_reports_each_policys_test_cvar(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("risks", "verdict"),
-    [([1.0, 1.1] * 3, "agrees"), ([2.0, 2.1] * 3, "differs"), ([1.0, 2.5] * 3, "undecided")],
+    ("risks", "sizes", "verdicts"),
+    [
+        ([1.0, 1.1] * 10, TRAINING_SAMPLES, ["agrees", "agrees"]),
+        ([2.0, 2.1] * 10, TRAINING_SAMPLES, ["differs", "differs"]),
+        ([1.0, 3.5] * 10, TRAINING_SAMPLES, ["undecided", "undecided"]),
+        ([1.0, 1.1] * 9, TRAINING_SAMPLES, ["undecided", "undecided"]),
+        ([2.0, 2.1] * 9, TRAINING_SAMPLES, ["undecided", "undecided"]),
+        ([1.0, 1.1] * 10, [10, 20], ["undecided", "agrees"]),
+        ([1.0, 1.1] * 10, [10], ["undecided", "undecided"]),
+        ([2.0, 2.1] * 10, [10], ["differs", "differs"]),
+    ],
 )
-def test_verdicts_come_from_the_rows(risks, verdict):
-    def row(trial, policy, risk):
-        task = {"data": "lognormal", "samples": 10, "trial": trial, "policy": policy}
+def test_verdicts_need_enough_trials_of_each_size_that_they_speak_of(risks, sizes, verdicts):
+    def row(size, trial, policy, risk):
+        task = {"data": "lognormal", "samples": size, "trial": trial, "policy": policy}
         return Row(task, 0, "done", {"risk": risk, "optimal_risk": 1.0}, None, 1, 1)
 
-    rows = [row(n, "wasserstein", risk) for n, risk in enumerate(risks)]
-    rows += [row(n, "saa", 1.7) for n in range(6)]
+    rows = [row(size, n, "wasserstein", risk) for size in sizes for n, risk in enumerate(risks)]
+    rows += [row(size, n, "saa", 1.7) for size in sizes for n in range(len(risks))]
     dominates, by_a_fifth = findings(records_of(rows))[:2]
-    assert dominates.verdict == by_a_fifth.verdict == verdict
+    assert [dominates.verdict, by_a_fifth.verdict] == verdicts
