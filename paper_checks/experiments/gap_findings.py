@@ -70,7 +70,7 @@ def _other_gaps(cells: Cells) -> Finding:
     evidence += f" Table 1 has {theirs:.2f}% on the same cells."
     if closed:
         # The rule of three: a rare, large gap could still make up the paper's mean.
-        share = min(100, 300 / len(gaps))
+        share = min(100, 300 / attempts(records, "first_cone"))
         evidence += f" With 95% confidence, at most {share:.2g}% of such instances have a gap."
     verdict: Verdict = "undecided"
     if len(gaps) >= printed.REPETITIONS and closed:

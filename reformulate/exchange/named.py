@@ -35,7 +35,7 @@ from reformulate.tractable.hierarchy import higher_cone, numbers_needed
 from reformulate.tractable.moments import MomentCone
 from reformulate.tractable.numeric import Ints, Layout, NumericProgram
 from reformulate.tractable.reduction import ReducedProgram
-from reformulate.tractable.size import TooLarge, first_cone_numbers, require_room
+from reformulate.tractable.size import OverLimit, first_cone_numbers, require_room
 from reformulate.tractable.sparsity import dense_pattern
 
 
@@ -136,7 +136,7 @@ def _cones(program: NumericProgram, choice: ConeChoice) -> list[MomentCone]:
             require_room(first_cone_numbers(parts))
             return [first_cone(*part) for part in parts]
         require_room(sum(numbers_needed(block, choice) for block in program.blocks))
-    except TooLarge as refusal:
+    except OverLimit as refusal:
         remedy = "try a lower cone, fewer samples, or the form lifted-affine"
         raise InputError(f"cone {choice}", str(refusal), remedy) from None
     return [higher_cone(block, choice) for block in program.blocks]

@@ -17,7 +17,7 @@ from reformulate.tractable.folding import Leaves, first_leaves, fold, opened
 from reformulate.tractable.hierarchy import higher_cone, numbers_needed
 from reformulate.tractable.moments import MomentCone
 from reformulate.tractable.numeric import Block, NumericProgram
-from reformulate.tractable.size import TooLarge, first_cone_numbers, require_room
+from reformulate.tractable.size import OverLimit, first_cone_numbers, require_room
 from reformulate.tractable.tightening import Parts, first_parts, tighter_parts
 
 # Where the worst case is not unique, the moments can find a new wall to break in every round.
@@ -37,7 +37,7 @@ class ConicSolver:
     def outcomes(self, program: NumericProgram) -> Iterator[Outcome]:
         """Solutions over growing cones; the last is that over the chosen one.
 
-        Raises `TooLarge` in place of a step that would not fit in the memory or the time.
+        Raises `OverLimit` in place of a step that would not fit in the memory or the time.
         """
         if not program.blocks:
             solve = partial(solve_linear, backend=self.backend, deadline=self.deadline)
@@ -65,9 +65,9 @@ class ConicSolver:
                 parts = [(cone.block, pattern) for cone, (_, pattern) in solved]
             parts = tighter_parts(parts, moments)
             if parts is not None and self.deadline.passed:
-                raise TooLarge("the time limit was reached")
+                raise OverLimit("the time limit was reached")
             if parts is not None and first_cone_numbers(parts) > self.most_numbers:
-                raise TooLarge("the whole first cone is slow at this size; ask for method conic")
+                raise OverLimit("the whole first cone is slow at this size; ask for method conic")
 
     def _unfolding(self, program: NumericProgram, parts: Parts) -> Outcome:
         """Solve over these patterns, with each leaf folded until its moments break a product."""

@@ -34,7 +34,7 @@ from reformulate.solving.solution import ProgramValue
 from reformulate.tractable.cones import ConeChoice
 from reformulate.tractable.numeric import NumericProgram
 from reformulate.tractable.obstruction import find_obstruction
-from reformulate.tractable.size import NUMBERS_PER_TERM, TooLarge, require_room
+from reformulate.tractable.size import NUMBERS_PER_TERM, OverLimit, require_room
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def _solve(solver: ConicSolver, program: NumericProgram, floor: float) -> Reache
     orders = [n for rows in program.rows if rows.cone is Cone.PSD for n in rows.sizes]
     try:
         require_room(NUMBERS_PER_TERM * terms + sum((n * (n + 1) // 2) ** 2 for n in orders))
-    except TooLarge as refusal:
+    except OverLimit as refusal:
         return Reached(Outcome("undecided", reason=str(refusal)))
     reached = solve_down_to(solver, program, floor)
     if reached.outcome.verdict != "undecided" or program.blocks or solver.deadline.passed:

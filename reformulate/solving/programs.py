@@ -19,7 +19,7 @@ from reformulate.solving.solution import ProgramValue, is_closed
 from reformulate.tractable.cones import ConeChoice
 from reformulate.tractable.numeric import NumericProgram
 from reformulate.tractable.obstruction import find_obstruction
-from reformulate.tractable.size import TooLarge
+from reformulate.tractable.size import OverLimit
 
 # Up to this order every copositive matrix is PSD plus non-negative (Diananda, 1962).
 EXACT_ORDER = 4
@@ -40,7 +40,7 @@ def solve_down_to(solver: ConicSolver, program: NumericProgram, floor: float) ->
         for outcome in solver.outcomes(program):
             if outcome.verdict == "solved" and is_closed(floor, outcome.copositive, ACCURATE):
                 break
-    except TooLarge as refusal:
+    except OverLimit as refusal:
         return Reached(outcome or Outcome("undecided", reason=str(refusal)), str(refusal))
     assert outcome is not None
     return Reached(outcome)

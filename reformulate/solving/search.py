@@ -27,7 +27,7 @@ from reformulate.solving.prepared import numbers, template
 from reformulate.solving.programs import Reached, program_values, solve_down_to
 from reformulate.solving.solution import ProgramValue, is_closed
 from reformulate.tractable.numeric import NumericProgram
-from reformulate.tractable.size import TooLarge
+from reformulate.tractable.size import OverLimit
 
 Progress: TypeAlias = Callable[[str, float, float], None]
 
@@ -63,7 +63,7 @@ class Search:
     def through_cone(self, *, branch: bool, report: bool) -> None:
         """The upper bound from the derived programs, and a worst case that starts from theirs.
 
-        With `branch`, the proof of that bound may split the polyhedron. Raises `TooLarge` if not
+        With `branch`, the proof of that bound may split the polyhedron. Raises `OverLimit` if not
         even the sparsest program fits.
         """
         self._tell("deriving")
@@ -77,7 +77,7 @@ class Search:
                 if self.problem.is_sample_average or self._meets_lower(program, outcome, branch):
                     break
                 self._tell("solving over a larger cone")
-        except TooLarge as refusal:
+        except OverLimit as refusal:
             if reached is None:
                 raise
             reached = replace(reached, short=str(refusal))

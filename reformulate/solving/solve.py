@@ -23,7 +23,7 @@ from reformulate.solving.search import Progress, Search
 from reformulate.solving.sets.search import ChebyshevSearch, FirstOrderSearch
 from reformulate.solving.solution import Solution, is_closed, solution_of
 from reformulate.tractable.cones import ConeChoice
-from reformulate.tractable.size import TooLarge
+from reformulate.tractable.size import OverLimit
 
 Method = Literal["auto", "conic", "exact"]
 
@@ -106,11 +106,11 @@ def _run(search: Search, method: Method, delta: Fraction | None) -> None:
     if method != "exact" or not search.solver.cone.is_first:
         try:
             search.through_cone(branch=conic, report=delta is None)
-        except TooLarge as too_large:
+        except OverLimit as limit:
             if conic:
                 remedy = "try the cone sos0, fewer samples, or the method exact"
-                raise InputError("method conic", str(too_large), remedy) from None
-            refusal = f"The conic programs were left out, because {too_large}."
+                raise InputError("method conic", str(limit), remedy) from None
+            refusal = f"The conic programs were left out, because {limit}."
     # A sample average's derived program is linear, and the exact route solves that very program.
     if not search.is_done and (not conic or search.problem.is_sample_average):
         search.exactly()

@@ -17,8 +17,8 @@ BYTES_PER_NUMBER = 60
 NUMBERS_PER_TERM = 6
 
 
-class TooLarge(Undecided):
-    """A conic program that is not built, because it would not fit."""
+class OverLimit(Undecided):
+    """A conic program that is not built, for want of memory or time."""
 
 
 def first_cone_numbers(parts: Iterable[tuple[Block, Pattern]]) -> int:
@@ -35,7 +35,7 @@ def require_room(numbers: int) -> None:
     needed = numbers * BYTES_PER_NUMBER
     # Asking the system costs more than a small solve should.
     if needed > 2**28 and needed > (room := memory_limit()):
-        raise TooLarge(
+        raise OverLimit(
             f"the conic program would take about {needed / 1e9:.3g} GB of memory, "
             f"and this machine has {room / 1e9:.3g} GB"
         )
