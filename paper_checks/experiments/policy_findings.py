@@ -5,12 +5,13 @@ A mean counts as above or below a figure when it is two standard errors away.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from statistics import fmean
 from typing import TypeAlias
 
 from paper_checks.experiments import printed
-from paper_checks.experiments.policy_tables import LABELS, by_size, quantiles, trial_of
+from paper_checks.experiments.policy_tables import DATA, LABELS, by_size, quantiles, trial_of
 from paper_checks.experiments.report import Finding, Record, Verdict, mean_and_error, standard_error
 
 Series: TypeAlias = Mapping[int, Sequence[float]]
@@ -32,12 +33,21 @@ def findings(records: Sequence[Record]) -> list[Finding]:
     found += [_small_samples(policy, values) for policy, values in gains.items()]
     found += [_levels(policy, series(policy, "suboptimality")) for policy in ("saa", *gains)]
     found += [_deteriorates(gains["chebyshev"]), _converges(series("wasserstein", "suboptimality"))]
-    return [*found, *_misprint(records), *_restaurant(records), *_routes(records)]
+    return [*found, *_misprint(records), *_restaurant(records), *_routes(records), *_ties(records)]
 
 
-def _side(values: Sequence[float], level: float, room: float = 0) -> int:
+def _side(values: Sequence[float], level: float) -> int:
     distance = fmean(values) - level
-    return 0 if abs(distance) <= 2 * standard_error(values) + room else 1 if distance > 0 else -1
+    return 0 if abs(distance) <= 2 * standard_error(values) else 1 if distance > 0 else -1
+
+
+def _matches(values: Sequence[float], theirs: float) -> int:
+    """A mean that is merely not far from the paper's does not yet bear it out."""
+    distance, error = abs(fmean(values) - theirs), standard_error(values)
+    # The paper's figure is a mean of trials too.
+    if distance > READING + 2 * error * math.sqrt(1 + len(values) / printed.REPETITIONS):
+        return -1
+    return int(distance <= READING and error < theirs / 10)
 
 
 def _verdict(sides: Iterable[int]) -> Verdict:
@@ -80,13 +90,7 @@ def _levels(policy: str, gaps: Series) -> Finding:
     if len(set(theirs.values())) == 1:
         levels = f"{max(theirs.values())}% at every size"
     shared = {size: values for size, values in gaps.items() if size in theirs}
-
-    def side(size: int) -> int:
-        if _side(shared[size], theirs[size], READING):
-            return -1
-        return int(standard_error(shared[size]) < theirs[size] / 4)
-
-    verdict = _each(shared, theirs, side)
+    verdict = _each(shared, theirs, lambda size: _matches(shared[size], theirs[size]))
     return Finding(f"{LABELS[policy]}'s optimality gap is about {levels}", verdict, _means(shared))
 
 
@@ -148,3 +152,21 @@ def _routes(records: Sequence[Record]) -> list[Finding]:
         f"policies, {undecided:,} settings were undecided."
     )
     return [Finding("The first cone against the exact route", "beyond the paper", evidence)]
+
+
+def _ties(records: Sequence[Record]) -> list[Finding]:
+    """How much of Wasserstein's lead is owed to the choice among equally good orders."""
+    others = [
+        r | {"improvement": (100 + r["improvement"]) * r["risk"] / r["other_route_risk"] - 100}
+        for r in records
+        if "other_route_risk" in r and "improvement" in r
+    ]
+    return [
+        Finding(
+            f"Wasserstein's improvement on SAA with the other route's order, on {data} demand",
+            "beyond the paper",
+            _means(gains),
+        )
+        for data in DATA
+        if (gains := by_size(others, data, "wasserstein", "improvement"))
+    ]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from paper_checks.experiments.demand import as_misprinted, demand, least_risk, newsvendor
-from paper_checks.experiments.policy_findings import findings
+from paper_checks.experiments.policy_findings import _levels, findings
 from paper_checks.experiments.policy_tables import records_of
 from paper_checks.experiments.printed import TRAINING_SAMPLES
 from reformulate import Empirical, load, solve
@@ -94,3 +94,23 @@ def test_verdicts_need_enough_trials_of_each_size_that_they_speak_of(risks, size
     rows += [row(size, n, "saa", 1.7) for size in sizes for n in range(len(risks))]
     dominates, by_a_fifth = findings(records_of(rows))[:2]
     assert [dominates.verdict, by_a_fifth.verdict] == verdicts
+
+
+@pytest.mark.parametrize(
+    ("mean", "spread", "verdict"),
+    [(27, 5, "agrees"), (27, 20, "undecided"), (32, 5, "undecided"), (34, 5, "differs")],
+)
+def test_a_level_agrees_only_if_the_mean_is_near_and_precise(mean, spread, verdict):
+    gaps = dict.fromkeys(TRAINING_SAMPLES, [mean - spread, mean + spread] * 10)
+    assert _levels("chebyshev", gaps).verdict == verdict
+
+
+def test_the_other_routes_order_has_its_own_improvement():
+    task = {"data": "restaurant", "samples": 10, "trial": 0}
+    other = {"other_route_risk": 2.5, "other_route_value": 1.0, "fits": 1, "open_brackets": 0}
+    found = {"saa": {"risk": 3.0}, "wasserstein": {"risk": 2.0, "value": 1.0, **other}}
+    rows = [
+        Row(task | {"policy": policy}, 0, "done", value | {"optimal_risk": 1.0}, None, 1, 1)
+        for policy, value in found.items()
+    ]
+    assert findings(records_of(rows))[-1].evidence == "20.0% at I = 10 (n = 1)."
