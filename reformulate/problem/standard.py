@@ -110,7 +110,10 @@ class Recourse:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A two-stage distributionally robust linear program."""
+    """A two-stage distributionally robust linear program.
+
+    If the user `maximizes`, the data here are those of the negated objective, and so of a minimum.
+    """
 
     name: str
     first_stage: FirstStage
@@ -119,6 +122,7 @@ class Problem:
     ambiguity: Ambiguity
     risk: Risk = field(default_factory=Expectation)
     symbols: tuple[Declaration, ...] = ()
+    maximizes: bool = False
 
     @property
     def is_sample_average(self) -> bool:
