@@ -68,7 +68,7 @@ def program_values(
 
 
 def vetted(program: ProgramValue, bracket: Bracket) -> ProgramValue:
-    """A value on the wrong side of a proved bound is the solver's mistake, and is withdrawn."""
+    """A value on the wrong side of a proved bound is withdrawn: solver or derivation erred."""
     value, relation = program.value, program.relation
     if value is None:
         return program
@@ -77,8 +77,8 @@ def vetted(program: ProgramValue, bracket: Bracket) -> ProgramValue:
     if (too_low and not is_closed(value, bracket.lower, 2 * USABLE)) or (
         too_high and not is_closed(bracket.upper, value, 2 * USABLE)
     ):
-        status = f"undecided, because the solver's value {value:.7g} contradicts the bounds"
-        return ProgramValue(None, relation, status)
+        status = f"undecided, because the program's value {value:.7g} contradicts the bounds"
+        return ProgramValue(None, relation, status, withdrawn=value)
     # A solver cannot see a cost that falls slowly for a long way, whatever its residuals.
     unconfirmed = value > bracket.lower and not is_closed(bracket.lower, value, 2 * USABLE)
     if unconfirmed and relation in (Relation.EQUAL, Relation.LOWER):

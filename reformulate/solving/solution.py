@@ -22,12 +22,14 @@ OPTIMAL_GAP = 1e-6
 class ProgramValue:
     """A derived program's value over the cone used, and what it is to the true value.
 
-    It is a floating-point value, not a bound. None means undecided, and `status` says why.
+    It is a floating-point value, not a bound. None means undecided, and `status` says why. A value
+    that contradicts the bounds is kept in `withdrawn`, and `value` is then None.
     """
 
     value: float | None
     relation: Relation
     status: str
+    withdrawn: float | None = None
 
 
 @dataclass(frozen=True)
