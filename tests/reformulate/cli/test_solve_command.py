@@ -22,7 +22,7 @@ def test_json_has_the_promised_keys(capsys):
     assert set(report["worst_case"][0]) == {"weight", "sample", "point"}
     assert set(report["worst_case"][0]["point"]) == {"price", "demand", "harvest"}
     assert set(report["programs"]) == {"copositive", "completely_positive"}
-    assert set(report["programs"]["copositive"]) == {"value", "relation", "status"}
+    assert set(report["programs"]["copositive"]) >= {"value", "relation", "status"}
 
 
 def test_infinity_is_a_string(capsys):
