@@ -70,7 +70,7 @@ def _restricted(model: Model, xi: Indices, p: Indices) -> Model:
             t=uncertainty.t[rows],
             equality=uncertainty.equality[rows],
             samples=samples,
-            weights=uncertainty.weights,
+            weights=exact([1]) if model.robust else uncertainty.weights,
         ),
         recourse=Recourse(
             variables=(),

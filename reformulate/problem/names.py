@@ -1,15 +1,19 @@
 """Entries, numbers and rows as they are written in a spec, for messages and for the writer."""
 
+from __future__ import annotations
+
 import difflib
 import re
 from collections.abc import Container, Iterable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from reformulate.problem.standard import Declaration
 from reformulate.rational.arrays import Exact
+
+if TYPE_CHECKING:
+    from reformulate.problem.standard import Declaration
 
 
 def entry_names(declarations: Iterable[Declaration]) -> list[str]:

@@ -4,6 +4,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeAlias
 
+from reformulate.errors import InputError
+from reformulate.problem.fields import Validated
+from reformulate.problem.names import number_text
+from reformulate.problem.numbers import exact_array, exact_number
+
 
 @dataclass(frozen=True)
 class Expectation:
@@ -19,10 +24,20 @@ class Expectation:
 
 
 @dataclass(frozen=True)
-class CVaR:
+class CVaR(Validated):
     """The mean of the worst tail, whose mass is `level`."""
 
     level: Fraction
+
+    def __post_init__(self) -> None:
+        level = exact_number(self.level, "[risk] level")
+        if not 0 < level <= 1:
+            raise InputError(
+                "[risk] level",
+                f"the level is {number_text(level)}, which is not in (0, 1]",
+                "give the mass of the tail: 0.1 is the mean of the worst tenth",
+            )
+        self._store(level=level)
 
     @property
     def slopes(self) -> tuple[Fraction, ...]:
@@ -34,11 +49,28 @@ class CVaR:
 
 
 @dataclass(frozen=True)
-class Disutility:
+class Disutility(Validated):
     """The optimised certainty equivalent of a convex, non-decreasing, piecewise affine function."""
 
     slopes: tuple[Fraction, ...]
     intercepts: tuple[Fraction, ...]
+
+    def __post_init__(self) -> None:
+        slopes = exact_array(self.slopes, "[risk] slopes")
+        intercepts = exact_array(self.intercepts, "[risk] intercepts")
+        if slopes.ndim != 1 or slopes.shape != intercepts.shape:
+            raise InputError(
+                "[risk] intercepts",
+                f"the slopes have shape {slopes.shape} and the intercepts {intercepts.shape}",
+                "give two flat lists, with an entry for each affine piece",
+            )
+        if any(slopes < 0) or not any(slopes):
+            raise InputError(
+                "[risk] slopes",
+                "a slope is negative" if any(slopes < 0) else "no slope is positive",
+                "a disutility grows with the cost: give slopes that are 0 or more, and not all 0",
+            )
+        self._store(slopes=tuple(slopes), intercepts=tuple(intercepts))
 
 
 Risk: TypeAlias = Expectation | CVaR | Disutility

@@ -6,20 +6,35 @@
 
 Each system of rows has a mask `equality` of those that hold with `==`. Rows keep the order in which
 they were written. Numbers are fractions, or SymPy expressions in the problem's `symbols`.
+
+Each class checks its own form on construction, and keeps read-only copies of its arrays. What needs
+a linear program, or a pass over the samples and the support, is left to `validation.py`.
 """
 
 from __future__ import annotations
 
 import math
+import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from reformulate.problem.ambiguity import Ambiguity, Empirical, Wasserstein
+from reformulate.errors import InputError
+from reformulate.problem.ambiguity import Ambiguity, Empirical, Robust, Wasserstein
+from reformulate.problem.fields import (
+    Matrices,
+    Validated,
+    exact_entry,
+    frozen_array,
+    frozen_mask,
+    has_symbols,
+)
 from reformulate.problem.risk import Expectation, Risk
+from reformulate.problem.settings import checked_weights
 from reformulate.rational.arrays import Exact, Mask
 
 
@@ -45,8 +60,27 @@ def by_name(declarations: Sequence[Declaration], flat: Any) -> dict[str, Any]:
     return named
 
 
+def _declared(variables: Any, size: int | None, place: str) -> tuple[Declaration, ...]:
+    """Entries may go without names altogether, but not in part."""
+    if not isinstance(variables, tuple | list) or not all(
+        isinstance(each, Declaration) for each in variables
+    ):
+        raise InputError(place, "these are not declarations", "give Declaration(name, shape)s")
+    named = sum(each.size for each in variables)
+    if variables and size not in (None, named):
+        cause = f"they name {named} entries, but the arrays have {size}"
+        raise InputError(place, cause, "declare each entry once")
+    return tuple(variables)
+
+
+class _Part(Validated):
+    @cached_property
+    def _has_symbols(self) -> bool:
+        return has_symbols(self)
+
+
 @dataclass(frozen=True, eq=False)
-class FirstStage:
+class FirstStage(_Part):
     """The here-and-now decision `x`, of N1 entries; N1 may be 0. Bounds are rows of `A`."""
 
     variables: tuple[Declaration, ...]
@@ -57,13 +91,26 @@ class FirstStage:
     equality: Mask
     integer: Mask
 
+    def __post_init__(self) -> None:
+        c = frozen_array(self.c, (None,), "FirstStage.c")
+        b = frozen_array(self.b, (None,), "FirstStage.b")
+        self._store(
+            variables=_declared(self.variables, len(c), "FirstStage.variables"),
+            c=c,
+            constant=exact_entry(self.constant, "FirstStage.constant"),
+            A=frozen_array(self.A, (len(b), len(c)), "FirstStage.A"),
+            b=b,
+            equality=frozen_mask(self.equality, len(b), "FirstStage.equality"),
+            integer=frozen_mask(self.integer, len(c), "FirstStage.integer"),
+        )
+
     @property
     def size(self) -> int:
         return len(self.c)
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertainty:
+class Uncertainty(_Part):
     """The random vector `xi`, of K entries, with J support rows and I samples.
 
     Weights are positive and sum to 1. A robust problem may have no samples.
@@ -77,13 +124,28 @@ class Uncertainty:
     samples: Exact
     weights: Exact
 
+    def __post_init__(self) -> None:
+        nonnegative = frozen_mask(self.nonnegative, None, "Uncertainty.nonnegative")
+        t, K = frozen_array(self.t, (None,), "Uncertainty.t"), len(nonnegative)
+        samples = frozen_array(self.samples, (None, K), "Uncertainty.samples", symbols=False)
+        weights = checked_weights(self.weights, len(samples))
+        self._store(
+            variables=_declared(self.variables, K, "Uncertainty.variables"),
+            nonnegative=nonnegative,
+            S=frozen_array(self.S, (len(t), K), "Uncertainty.S"),
+            t=t,
+            equality=frozen_mask(self.equality, len(t), "Uncertainty.equality"),
+            samples=samples,
+            weights=frozen_array(weights, (len(samples),), "Uncertainty.weights"),
+        )
+
     @property
     def size(self) -> int:
         return len(self.nonnegative)
 
 
 @dataclass(frozen=True, eq=False)
-class Recourse:
+class Recourse(_Part):
     """The wait-and-see problem, with N2 free variables `y` and M rows.
 
     `T(x) = T0 + sum(x[n] * Tx[n])`, where `Tx` lists only the entries of `x` that multiply
@@ -100,6 +162,28 @@ class Recourse:
     H: Exact
     equality: Mask
 
+    def __post_init__(self) -> None:
+        W = frozen_array(self.W, (None, None), "Recourse.W")
+        M, N2 = W.shape
+        T0 = frozen_array(self.T0, (M, None), "Recourse.T0")
+        H = frozen_array(self.H, (M, None), "Recourse.H")
+        N1 = H.shape[1]
+        if not isinstance(self.Tx, Mapping) or any(n not in range(N1) for n in self.Tx):
+            cause = f"its keys are not all indices of x, which has {N1} entries"
+            raise InputError("Recourse.Tx", cause, "map indices, counted from 0, to matrices")
+        Tx = {int(n): frozen_array(T, T0.shape, f"Recourse.Tx[{n}]") for n, T in self.Tx.items()}
+        self._store(
+            variables=_declared(self.variables, N2, "Recourse.variables"),
+            Q=frozen_array(self.Q, (N2, T0.shape[1]), "Recourse.Q"),
+            q=frozen_array(self.q, (N2,), "Recourse.q"),
+            W=W,
+            T0=T0,
+            Tx=Matrices(Tx),
+            h0=frozen_array(self.h0, (M,), "Recourse.h0"),
+            H=H,
+            equality=frozen_mask(self.equality, M, "Recourse.equality"),
+        )
+
     def T(self, x: Exact) -> Exact:
         return sum((matrix * x[n] for n, matrix in self.Tx.items()), self.T0)
 
@@ -108,8 +192,30 @@ class Recourse:
         return value
 
 
+# For each field of a problem: its type, its place in messages, and what to give.
+_FIELDS: dict[str, tuple[Any, str, str, str]] = {
+    "name": (str, "name", "text", "a string"),
+    "first_stage": (FirstStage, "first_stage", "a first stage", "a FirstStage"),
+    "uncertainty": (Uncertainty, "uncertainty", "an uncertainty", "an Uncertainty"),
+    "recourse": (Recourse, "recourse", "a recourse problem", "a Recourse"),
+    "ambiguity": (
+        Ambiguity,
+        "[ambiguity] kind",
+        "an ambiguity set",
+        "Wasserstein(radius), Robust(), Empirical() or Chebyshev(gamma1, gamma2)",
+    ),
+    "risk": (
+        Risk,
+        "[risk] kind",
+        "a risk measure",
+        "Expectation(), CVaR(level) or Disutility(slopes, intercepts)",
+    ),
+    "maximizes": (bool, "maximizes", "a truth value", "True or False"),
+}
+
+
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(Validated):
     """A two-stage distributionally robust linear program.
 
     If the user `maximizes`, the data here are those of the negated objective, and so of a minimum.
@@ -123,6 +229,35 @@ class Problem:
     risk: Risk = field(default_factory=Expectation)
     symbols: tuple[Declaration, ...] = ()
     maximizes: bool = False
+
+    def __post_init__(self) -> None:
+        for name, (kind, place, meaning, example) in _FIELDS.items():
+            if not isinstance(value := getattr(self, name), kind):
+                cause = f"{reprlib.repr(value)} is not {meaning}"
+                raise InputError(place, cause, f"give {example}")
+        self._store(symbols=_declared(self.symbols, None, "symbols"))
+        self._require_parts_to_fit()
+        if not len(self.uncertainty.samples) and not isinstance(self.ambiguity, Robust):
+            kind = type(self.ambiguity).__name__
+            raise InputError(
+                "[uncertainty] samples",
+                f"there are no samples, and the {kind} set is built on them",
+                'give samples, or take the worst case over the support with kind = "robust"',
+            )
+
+    def _require_parts_to_fit(self) -> None:
+        first, support, recourse = self.first_stage, self.uncertainty, self.recourse
+        sizes = ("H", recourse.H, "x", first.size), ("T0", recourse.T0, "xi", support.size)
+        for name, matrix, vector, size in sizes:
+            if matrix.shape[1] != size:
+                cause = f"it has {matrix.shape[1]} columns, but {vector} has {size} entries"
+                raise InputError(f"Recourse.{name}", cause, "give a column for each entry")
+        if not self.symbols and (
+            has_symbols(self.ambiguity)
+            or any(part._has_symbols for part in (first, support, recourse))
+        ):
+            cause = "an entry is symbolic, but the problem declares no symbols"
+            raise InputError("symbols", cause, "give it a number, or declare its symbols")
 
     @property
     def is_sample_average(self) -> bool:

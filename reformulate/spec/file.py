@@ -74,8 +74,8 @@ class _Reader:
                 with self._document.at(table, "minimize"):
                     stage.minimize(self._expression(self._table(table)["minimize"]))
             self._read_constraints(table, "subject_to", stage.subject_to)
-        ambiguity, risk = self._ambiguity(), self._risk()
         with self._document.locating():
+            ambiguity, risk = self._ambiguity(), self._risk()
             self._read_samples()
             return model.problem(ambiguity, risk)
 

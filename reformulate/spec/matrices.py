@@ -9,13 +9,8 @@ from reformulate.errors import InputError
 from reformulate.problem import validation
 from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.numbers import exact_array
-from reformulate.problem.risk import Risk
-from reformulate.problem.settings import (
-    checked_ambiguity,
-    checked_risk,
-    checked_weights,
-    chosen_ambiguity,
-)
+from reformulate.problem.risk import Expectation, Risk
+from reformulate.problem.settings import checked_weights, chosen_ambiguity
 from reformulate.problem.standard import Declaration, FirstStage, Problem, Recourse, Uncertainty
 from reformulate.rational.arrays import ZERO, Exact, Mask, zeros
 
@@ -131,8 +126,8 @@ def from_matrices(
             m["H"],
             _mask("recourse_equality", recourse_equality, shapes["M"]),
         ),
-        checked_ambiguity(chosen_ambiguity(radius, ambiguity, shapes["I"] > 0), shapes["I"]),
-        checked_risk(risk),
+        chosen_ambiguity(radius, ambiguity, shapes["I"] > 0),
+        Expectation() if risk is None else risk,
     )
     if validate:
         validation.validate(problem)

@@ -5,17 +5,16 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from reformulate.errors import InputError
 from reformulate.problem import validation
-from reformulate.problem.ambiguity import Ambiguity, Wasserstein
+from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.names import entry_names, identifier, shorten
-from reformulate.problem.risk import Risk
-from reformulate.problem.settings import checked_ambiguity, checked_risk, checked_weights
+from reformulate.problem.risk import Expectation, Risk
+from reformulate.problem.settings import checked_weights
 from reformulate.problem.standard import Declaration, FirstStage, Problem, Recourse, Uncertainty
 from reformulate.rational.arrays import ONE, ZERO, zeros
 from reformulate.spec import limits, terms
@@ -58,16 +57,14 @@ class Model:
         self, ambiguity: Ambiguity, risk: Risk | None = None, *, validate: bool = True
     ) -> Problem:
         """The standard form, checked for an empty support, stray samples and unbounded recourse."""
-        if isinstance(ambiguity, Wasserstein) and isinstance(ambiguity.radius, Expression):
-            ambiguity = replace(ambiguity, radius=ambiguity.radius.value())
         uncertainty, first_stage = self.uncertainty._standard(), self.first_stage._standard()
         problem = Problem(
             self.name,
             first_stage,
             uncertainty,
             self.recourse._standard(first_stage.size, uncertainty.size),
-            checked_ambiguity(ambiguity, len(uncertainty.samples)),
-            checked_risk(risk),
+            ambiguity,
+            Expectation() if risk is None else risk,
             tuple(self._symbols),
         )
         if validate:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from reformulate.problem.ambiguity import Wasserstein
 from reformulate.problem.risk import Expectation
@@ -33,7 +36,18 @@ class Instance:
     def of(cls, problem: Problem) -> Instance:
         arrays = {name: floats(array) for name, array in matrices(problem).items()}
         radius = float(getattr(problem.ambiguity, "radius", 0))
-        return cls(**arrays, radius=radius, problem=problem)
+        return cls(**arrays, radius=radius, problem=_writable_copy(problem))
+
+
+def _writable_copy(problem: Problem) -> Problem:
+    """A candidate may change what it is given, though a problem's arrays are read-only."""
+    own = copy.deepcopy(problem)
+    parts = (vars(own.first_stage), vars(own.uncertainty), vars(own.recourse), own.recourse.Tx)
+    for part in parts:
+        for value in part.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = True
+    return own
 
 
 def matrices(problem: Problem) -> dict[str, Exact]:

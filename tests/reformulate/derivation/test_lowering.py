@@ -19,7 +19,7 @@ from reformulate.errors import InputError
 from reformulate.problem.ambiguity import Chebyshev, Empirical, Robust, Wasserstein
 from reformulate.problem.pairs import PairCone
 from reformulate.problem.risk import CVaR, Disutility, Expectation
-from reformulate.problem.standard import FirstStage, Problem, Recourse, Uncertainty
+from reformulate.problem.standard import Declaration, FirstStage, Problem, Recourse, Uncertainty
 from reformulate.rational.arrays import exact
 from reformulate.rational.polynomial import Polynomial, Symbol
 from reformulate.spec.file import load
@@ -126,7 +126,7 @@ def test_blocks_and_entries_agree_on_symbols():
     problem = load(spec_path("spot-market"))
     a, s = sympy.symbols("a s")
     recourse = replace(problem.recourse, q=problem.recourse.q * a, W=problem.recourse.W * s)
-    problem = replace(problem, recourse=recourse)
+    problem = replace(problem, recourse=recourse, symbols=(Declaration("a"), Declaration("s")))
     blocks, entries = lower(derive(problem)), by_entries(problem)
     assert blocks.matrices[0].entries.keys() == entries.matrices[0].entries.keys()
     pairs = [(e, entries.matrices[0].entries[at]) for at, e in blocks.matrices[0].entries.items()]

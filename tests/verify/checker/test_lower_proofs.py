@@ -122,12 +122,6 @@ def ball(*arguments):
             minorant([atom(1, [4], ON)]),
             "a sample of the spec",
         ),
-        (replace(cover(), risk=Disutility((0,), (0,))), minorant(cuts=[AT_THE_TOP]), "must rise"),
-        (
-            replace(hinge(), uncertainty=replace(hinge().uncertainty, weights=[Fraction(2)])),
-            minorant([atom(2, [1], ON)]),
-            "sum to 1",
-        ),
         (ball(1, 1, 9, 9), minorant([atom(1, [2], ON)]), "further"),
         (ball(2, 1), minorant([atom(1, [2], ON)]), "ambiguity set"),
         (replace(hinge(), ambiguity=Chebyshev(0, 0)), minorant([atom(1, [2], ON)]), "support"),
