@@ -19,7 +19,32 @@ def pytest_configure(config):
     settings.load_profile("long" if config.getoption("--thorough") else "default")
 
 
+def examples_of(item, test):
+    return item.callspec.params["examples"] if item.name.startswith(f"{test}[") else None
+
+
+def drop_repeated_examples(config, items):
+    """A pinned page need not run when today's page, which begins with the same blocks, does."""
+    today = [
+        (examples, bool(item.get_closest_marker("slow")))
+        for item in items
+        if (examples := examples_of(item, "test_a_page_works_as_written"))
+    ]
+    repeated = [
+        item
+        for item in items
+        if (pinned := examples_of(item, "test_a_page_works_as_it_stood"))
+        and (pinned, bool(item.get_closest_marker("slow")))
+        in [(examples[: len(pinned)], slow) for examples, slow in today]
+    ]
+    config.hook.pytest_deselected(items=repeated)
+    items[:] = [item for item in items if item not in repeated]
+
+
+@pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(config, items):
+    yield  # Selection by -k and -m comes first.
+    drop_repeated_examples(config, items)
     if not config.getoption("--thorough"):
         for item in items:
             if item.get_closest_marker("slow"):

@@ -1,12 +1,7 @@
 """Each page's `sh` and `python` blocks run in order in an empty folder, and its links resolve."""
 
 import math
-import os
 import re
-import runpy
-import shlex
-import subprocess
-import sysconfig
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -16,14 +11,12 @@ import pytest
 
 import reformulate
 import verify
-from reformulate.cli.main import main
 from tests.support.cases import ROOT
+from tests.support.manual import BLOCK, blocks, run_blocks
 from tests.support.smps import extensive_value
 from tests.support.specs import contents
 
 PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-COMMAND = re.compile(r".*<<'END'\n(?s:.*?)\nEND|.+")
 # The tutorial has the reader save and edit files; tests/verify/referee follows it.
 GUIDED = {"tutorial"}
 # The commands on these take long. Their Python blocks also run on their own.
@@ -34,19 +27,8 @@ def text_of(page):
     return PAGES[page].read_text(encoding="utf-8")
 
 
-def blocks(page, *kinds):
-    return [(kind, body) for kind, body in BLOCK.findall(text_of(page)) if kind in kinds]
-
-
-def run_line(line):
-    if line.startswith("reformulate ") and not re.search(r"[<>|&;$]", line):
-        return main(shlex.split(line, comments=True)[1:])
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-    return subprocess.run(line, shell=True, env=os.environ | {"PATH": path}).returncode
-
-
 def is_one_problem_three_ways(run):
-    written = reformulate.loads(blocks("spec", "toml")[0][1])
+    written = reformulate.loads(blocks(PAGES["spec"], "toml")[0][1])
     modelled = replace(run.names["problem"], risk=reformulate.Expectation())
     gap = extensive_value(run.names["from_model"]) - extensive_value(written)
     return contents(modelled) == contents(written) and abs(gap) < 1e-9
@@ -64,7 +46,7 @@ OUTCOMES = {
     "exchange": lambda run: {"balance.cbf", "balance.dat-s"} <= run.files,
     "paper": lambda run: run.names["row"].name == "Example 3",
     "plots": lambda run: {"worst-case.pdf", "radius.pdf", "delta.png"} <= run.files,
-    "printing": lambda run: blocks("printing", "text")[0][1] in run.out,
+    "printing": lambda run: blocks(PAGES["printing"], "text")[0][1] in run.out,
     "runner": lambda run: "my-study" in run.files,
     "spec": is_one_problem_three_ways,
 }
@@ -72,25 +54,17 @@ OUTCOMES = {
 
 def runs():
     for page in sorted(PAGES.keys() - GUIDED):
-        if blocks(page, "sh", "python"):
-            marks = [pytest.mark.slow] * (page in SLOW)
-            yield pytest.param(page, ("sh", "python"), id=page, marks=marks)
-        if page in SLOW and blocks(page, "python"):
-            yield pytest.param(page, ("python",), id=f"{page}-python")
+        whole, python = blocks(PAGES[page], "sh", "python"), blocks(PAGES[page], "python")
+        if whole:
+            yield pytest.param(page, whole, id=page, marks=[pytest.mark.slow] * (page in SLOW))
+        if page in SLOW and python:
+            yield pytest.param(page, python, id=f"{page}-python")
 
 
-@pytest.mark.parametrize(("page", "kinds"), list(runs()))
-def test_a_page_works_as_written(page, kinds, tmp_path_factory, monkeypatch, capsys):
-    script = tmp_path_factory.mktemp("script") / "block.py"
+@pytest.mark.parametrize(("page", "examples"), list(runs()))
+def test_a_page_works_as_written(page, examples, tmp_path_factory, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path_factory.mktemp("empty"))
-    names = {}
-    for kind, body in blocks(page, *kinds):
-        if kind == "python":
-            script.write_text(body, encoding="utf-8")
-            names = runpy.run_path(str(script), names, run_name="__main__")
-        else:
-            for line in COMMAND.findall(body.replace("\\\n", "")):
-                assert run_line(line) == 0, line
+    names = run_blocks(examples, tmp_path_factory.mktemp("script") / "block.py")
     if page in OUTCOMES:
         files = {path.name for path in Path().iterdir()}
         out = capsys.readouterr().out
@@ -114,7 +88,7 @@ def test_relative_links_resolve(page):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_examples_use_the_public_names(page):
-    code = "".join(body for _, body in blocks(page, "python"))
+    code = "".join(body for _, body in blocks(PAGES[page], "python"))
     imported = " ".join(re.findall(r"^from reformulate\.\S+ import (.*)", code, re.M))
     assert not set(re.findall(r"\w+", imported)) & set(reformulate.__all__)
 

@@ -1,0 +1,6 @@
+def zero(d):
+    return 0
+
+
+def broken(d):
+    raise ValueError
