@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from reformulate.notes import Note
 from reformulate.proofs.lower import Atom, LowerProof
 from reformulate.proofs.upper import UpperProof
 from reformulate.rational.arrays import Exact, Extended
@@ -25,5 +26,5 @@ class Bracket:
     upper_proof: UpperProof | None = None
     decision: Exact | None = None
     worst_case: tuple[Atom, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     interrupted: bool = False

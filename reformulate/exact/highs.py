@@ -102,7 +102,7 @@ def attempt(program: Any, deadline: Deadline, long: bool = False) -> str | None:
         program.run()
     status = program.getModelStatus()
     if status == highspy.HighsModelStatus.kTimeLimit:
-        raise Undecided("the time limit was reached")
+        raise Undecided(deadline.reason)
     return STATUSES.get(status)
 
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from reformulate.deadline import Deadline
+from reformulate.deadline import NEVER, Deadline
 from reformulate.errors import Undecided
 from reformulate.exact import tree
 from reformulate.exact.above import prove_above
@@ -23,6 +23,7 @@ from reformulate.exact.pricing import AFFORDABLE, THOROUGH, Pricing
 from reformulate.exact.search import GAP, Ending, Node, Search, Trial
 from reformulate.exact.start import Start
 from reformulate.exact.unbounded import prove_falling
+from reformulate.notes import INTERRUPTION, Note, NoteKind, because, reason_of
 from reformulate.problem.standard import Problem
 from reformulate.proofs.lower import LowerProof
 from reformulate.proofs.upper import LevelProof, UpperProof
@@ -60,7 +61,7 @@ class Run:
         self._prover: LowerProver | None = None
         self._proved: Node | None = None
         self._integer_bound: float | None = None
-        self._upper_note: tuple[str, ...] = ()
+        self._upper_note: tuple[Note, ...] = ()
 
     def stages(self, *stages: Callable[[], None]) -> None:
         """Run each in turn. Ctrl-C leaves a moment for the proofs; a second one leaves none."""
@@ -69,13 +70,13 @@ class Run:
             try:
                 waiting[0]()
             except Undecided as reason:
-                self._reasons.append(str(reason))
+                self._reasons.append(reason_of(reason))
             except KeyboardInterrupt:
-                self._reasons.append("the run was interrupted")
+                self._reasons.append(INTERRUPTION)
                 if self._interrupted:
                     return
                 self._interrupted = True
-                self.deadline = Deadline.after(min(GRACE, self.deadline.remaining))
+                self.deadline = self.deadline.within(GRACE, INTERRUPTION)
                 continue
             del waiting[0]
 
@@ -95,7 +96,7 @@ class Run:
             return
         model, start = Model(self.problem), self.start
         induced = Induced(model, self.deadline)
-        share = Deadline.after(SEARCH_SHARE * self.deadline.remaining)
+        share = self.deadline.share(SEARCH_SHARE)
         point = self._first_point(induced, share)
         x = point.x if point else np.zeros(len(model.c))
         pricing = Pricing(induced, AFFORDABLE, x)
@@ -116,7 +117,7 @@ class Run:
         best = search.incumbent
         pricing = Pricing(search.pricing.induced, THOROUGH, search.master.origin)
         if pricing.is_global:
-            search.restart(pricing, Deadline.after(SEARCH_SHARE * self.deadline.remaining))
+            search.restart(pricing, self.deadline.share(SEARCH_SHARE))
             self._integer_bound, self._reasons = None, []
             self._converge(search, search.begin(best.point) if best else None)
 
@@ -199,7 +200,7 @@ class Run:
         is_global = search.pricing.is_global
         deadline = self.deadline
         if not is_global:
-            deadline = Deadline.after(min(CONFIRMATION, deadline.remaining))
+            deadline = deadline.within(CONFIRMATION, f"the proof takes over {CONFIRMATION:g} s")
         try:
             proof = prove_above(search, best, deadline)
         except Undecided as reason:
@@ -215,13 +216,14 @@ class Run:
         """Without a proof there is still a decision, and global pricing gives its cost."""
         if self.bracket.upper_proof is not None:
             return
-        search.pricing.induced.deadline = Deadline.after(GRACE)
+        search.pricing.induced.deadline = NEVER.within(GRACE, "no feasible decision was at hand")
         x = repaired(search.pricing.induced, best.point.x, ())
         self.bracket = replace(self.bracket, decision=x)
         if x is not None and search.pricing.is_global:
             upper = best.value + max(search.slack(best.value, NEAR), NEAR * search.master.unit)
             if upper >= self.bracket.lower:
-                self._upper_note = (f"The upper bound is not certified: {reason}.",)
+                text = f"The upper bound is not certified: {reason}."
+                self._upper_note = (Note(NoteKind.UNPROVED_UPPER, text),)
                 self.bracket = replace(self.bracket, upper=fraction(upper))
 
     def finished(self, goal: Extended) -> Bracket:
@@ -230,10 +232,11 @@ class Run:
         notes = list(self._upper_note)
         if bracket.lower_proof is None and bracket.lower > -math.inf:
             bracket = replace(bracket, lower=min(bracket.lower, goal))
-            notes.append(
+            text = (
                 "The lower bound is not certified: it rests on the integer solver, because the "
                 "branch and bound tree grew too large to be a proof."
             )
+            notes.append(Note(NoteKind.UNPROVED_LOWER, text))
         if self._prover and bracket.lower < math.inf and bracket.upper > -math.inf:
             x = bracket.decision
             if x is None and search and search.incumbent:
@@ -241,7 +244,14 @@ class Run:
             bracket = replace(bracket, worst_case=self._prover.worst_case(x))
         if bracket.lower < short_of(goal, CLOSED):
             subject = "The gap is open" if bracket.upper < math.inf else "The bracket is open"
-            notes += [f"{subject}: {reason}." for reason in self._why_open()]
+            notes += [because(NoteKind.OPEN_GAP, subject, reason) for reason in self._why_open()]
+        elif bracket.upper_proof is None:
+            subject = "The exact route stopped"
+            notes += [
+                because(NoteKind.ROUTE_FAILED, subject, reason)
+                for reason in self._reasons
+                if isinstance(reason, Note)
+            ]
         return replace(bracket, notes=tuple(notes), interrupted=self._interrupted)
 
     def _why_open(self) -> list[str]:

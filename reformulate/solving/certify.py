@@ -8,6 +8,7 @@ from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
 from reformulate.exact.bracket import Bracket
 from reformulate.exact.decisions import feasible_decision
+from reformulate.notes import NoteKind, because
 from reformulate.problem.standard import Problem
 from reformulate.proofs.upper import LevelProof, Products, prove_upper
 from reformulate.rational.arrays import Exact, Floats, exact, floats, fraction
@@ -59,7 +60,9 @@ def certified_upper(
     try:
         proof = _prove(problem, program, outcome, point, x, deadline, branch)
     except Undecided as stop:
-        return Bracket(notes=(f"The conic bound was not proved, because {stop}.",))
+        return Bracket(
+            notes=(because(NoteKind.ROUTE_FAILED, "The conic bound was not proved", stop),)
+        )
     if proof is None:
         return Bracket()
     return Bracket(upper=proof.value, upper_proof=proof, decision=x)

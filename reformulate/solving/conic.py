@@ -65,7 +65,7 @@ class ConicSolver:
                 parts = [(cone.block, pattern) for cone, (_, pattern) in solved]
             parts = tighter_parts(parts, moments)
             if parts is not None and self.deadline.passed:
-                raise OverLimit("the time limit was reached")
+                raise OverLimit(self.deadline.reason)
             if parts is not None and first_cone_numbers(parts) > self.most_numbers:
                 raise OverLimit("the whole first cone is slow at this size; ask for method conic")
 
@@ -95,7 +95,7 @@ class ConicSolver:
                 return outcome
             if self.deadline.passed:
                 # Its point still proves a bound, but its value need not be the cone's.
-                return undecided(outcome, "the time limit was reached")
+                return undecided(outcome, self.deadline.reason)
             if outcome.side is None or haste > MOST_HASTE:
                 leaves = unfolded
             elif any(more := wanted(outcome)):

@@ -13,6 +13,7 @@ from reformulate.backends.form import ConicForm, SolverReport
 from reformulate.backends.registry import Backend
 from reformulate.backends.residuals import measure
 from reformulate.deadline import Deadline
+from reformulate.notes import INTERRUPTION
 from reformulate.rational.arrays import Floats
 from reformulate.solving.screening import solve_screened
 from reformulate.tractable.assembly import MomentSide, copositive_side, moment_side
@@ -24,6 +25,8 @@ from reformulate.tractable.scaling import observed_units
 ACCURATE = 2e-7
 USABLE = 5e-6
 RAY_VIOLATION = 1e-6
+# Seconds by which a solver's own clock may be ahead of ours.
+CLOCK_SKEW = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +64,11 @@ def solve_linear(program: NumericProgram, backend: Backend, deadline: Deadline) 
     form = copositive_side(program)
     report = backend.solve(form, time_limit=_seconds(deadline))
     if report.primal is None or report.dual is None or report.status in _RAYS:
-        return _without_solution(form, report, _RAYS)
+        return _without_solution(form, report, _RAYS, deadline)
     found = measure(form, report)
     error = value_error(form, report)
     solved = Outcome("solved", found.primal_value, found.dual_value, error, point=report.primal)
-    return _judged(solved, report)
+    return _judged(solved, report, deadline)
 
 
 def solve_moments(
@@ -88,7 +91,7 @@ def solve_moments(
         again = _solve_once(program, build(rescaled), backend, deadline, tolerance=1e-11)
         if again.moments and again.relative_error < outcome.relative_error:
             outcome = again
-    return _judged(outcome, outcome.report) if outcome.report else outcome
+    return _judged(outcome, outcome.report, deadline) if outcome.report else outcome
 
 
 def _solve_once(
@@ -105,7 +108,7 @@ def _solve_once(
 
     report = solve_screened(side, solver, tolerance) or solver(side.form, tolerance)
     if report.primal is None or report.dual is None or report.status in _RAYS:
-        return _without_solution(side.form, report, _RAYS_OF_THE_DUAL)
+        return _without_solution(side.form, report, _RAYS_OF_THE_DUAL, deadline)
     form = side.form
     return Outcome(
         "solved",
@@ -126,10 +129,10 @@ _RAYS_OF_THE_DUAL = {"infeasible": _RAYS["unbounded"], "unbounded": _RAYS["infea
 
 
 def _without_solution(
-    form: ConicForm, report: SolverReport, meanings: dict[str, Outcome]
+    form: ConicForm, report: SolverReport, meanings: dict[str, Outcome], deadline: Deadline
 ) -> Outcome:
     if report.status == "time_limit":
-        return Outcome("undecided", reason="the time limit was reached")
+        return Outcome("undecided", reason=_why_stopped(deadline))
     if report.status not in meanings:
         return Outcome("undecided", reason=f"the solver failed ({report.detail})")
     if ray_error(form, report) > RAY_VIOLATION:
@@ -137,12 +140,12 @@ def _without_solution(
     return meanings[report.status]
 
 
-def _judged(outcome: Outcome, report: SolverReport) -> Outcome:
+def _judged(outcome: Outcome, report: SolverReport, deadline: Deadline) -> Outcome:
     """An inaccurate solve loses its values. Its vectors may still lead to a proof."""
     if outcome.relative_error <= USABLE:
         return outcome
     reason = (
-        "the time limit was reached"
+        _why_stopped(deadline)
         if report.status == "time_limit"
         else f"the solver's value {outcome.copositive:.6g} ({report.detail}) "
         f"may be off by {outcome.error:.1g}"
@@ -158,6 +161,11 @@ def undecided(outcome: Outcome, reason: str) -> Outcome:
         completely_positive=math.nan,
         reason=reason,
     )
+
+
+def _why_stopped(deadline: Deadline) -> str:
+    """A solver reports Ctrl-C as its time limit where the signal's handler raises nothing."""
+    return deadline.reason if deadline.remaining < CLOCK_SKEW else INTERRUPTION
 
 
 def _seconds(deadline: Deadline) -> float | None:

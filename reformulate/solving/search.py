@@ -9,13 +9,13 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TypeAlias
 
-from reformulate.deadline import Deadline
 from reformulate.derivation.derive import Derivation
 from reformulate.errors import Undecided
 from reformulate.exact.bracket import Bracket
 from reformulate.exact.decisions import refuted
 from reformulate.exact.route import bound_below, solve_exactly
 from reformulate.exact.start import Start
+from reformulate.notes import Note, NoteKind, because
 from reformulate.problem.standard import Problem
 from reformulate.solving.atoms import start_from
 from reformulate.solving.certify import certified_upper, estimated_upper, rounded_decision
@@ -57,8 +57,11 @@ class Search:
         proved = bracket.upper_proof is not None or not self.certify
         return proved and is_closed(bracket.lower, bracket.upper)
 
-    def note(self, sentence: str) -> None:
-        self.bracket = replace(self.bracket, notes=(*self.bracket.notes, sentence))
+    def note(self, note: Note) -> None:
+        self.bracket = replace(self.bracket, notes=(*self.bracket.notes, note))
+
+    def note_failure(self, statement: str, reason: str | Exception) -> None:
+        self.note(because(NoteKind.ROUTE_FAILED, statement, reason))
 
     def through_cone(self, *, branch: bool, report: bool) -> None:
         """The upper bound from the derived programs, and a worst case that starts from theirs.
@@ -86,7 +89,7 @@ class Search:
         if report:
             self.programs = program_values(self.problem, derived, None, self.solver, reached)
         if reached.outcome.verdict == "undecided" and self.bracket.upper == math.inf:
-            self.note(f"The conic programs gave no bound, because {reached.outcome.reason}.")
+            self.note_failure("The conic programs gave no bound", reached.outcome.reason)
 
     def through_form(self, form: str, derivation: Derivation, *, branch: bool) -> None:
         """The same from an alternative form, whose price and levels are those of the proof."""
@@ -96,7 +99,7 @@ class Search:
         self.may_fall = solved.outcome.may_fall
         self._meets_lower(solved.program, solved.outcome, branch)
         if solved.outcome.verdict == "undecided" and self.bracket.upper == math.inf:
-            self.note(f"The form {form} gave no bound, because {solved.outcome.reason}.")
+            self.note_failure(f"The form {form} gave no bound", solved.outcome.reason)
 
     def perturbed(self, delta: Fraction) -> None:
         """The programs with delta, which bound nothing over a tractable cone."""
@@ -165,7 +168,7 @@ class Search:
     def _hurried(self, conic_only: bool) -> ConicSolver:
         """The solver with part of the time, so that some is left to turn its work into bounds."""
         share = 0.7 if conic_only else 0.35
-        return replace(self.solver, deadline=Deadline.after(share * self.solver.deadline.remaining))
+        return replace(self.solver, deadline=self.solver.deadline.share(share))
 
     def _take(self, found: Bracket) -> None:
         self.bracket = merged(self.bracket, found)
@@ -192,7 +195,8 @@ def merged(held: Bracket, found: Bracket) -> Bracket:
     notes = (*held.notes, *found.notes)
     if lower.lower > upper.upper:
         assert lower.lower_proof is None or upper.upper_proof is None, "two proofs contradict"
-        notes += ("A floating-point bound contradicted the other bound, and was dropped.",)
+        text = "A floating-point bound contradicted the other bound, and was dropped."
+        notes += (Note(NoteKind.ROUTE_FAILED, text),)
         if upper.upper_proof is None:
             upper = Bracket()
         if lower.lower_proof is None:

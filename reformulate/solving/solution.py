@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal, TypeAlias
 
 from reformulate.exact.bracket import Bracket
+from reformulate.notes import Note
 from reformulate.problem.standard import Problem, by_name
 from reformulate.proofs.certificate import Certificate
 from reformulate.rational.arrays import Extended, floats, round_down, round_up
@@ -61,7 +62,7 @@ class Solution:
     decision: Mapping[str, Any] | None
     worst_case: tuple[WorstCaseAtom, ...]
     programs: Mapping[str, ProgramValue]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     certificate: Certificate
     exact_decision: Mapping[str, Any] | None = None
 
@@ -76,7 +77,8 @@ class Solution:
             "exact_decision": self.exact_decision,
             "worst_case": [vars(atom) for atom in self.worst_case],
             "programs": {name: asdict(value) for name, value in self.programs.items()},
-            "notes": list(self.notes),
+            "notes": [str(note) for note in self.notes],
+            "note_kinds": [note.kind.value for note in self.notes],
         }
 
     def __str__(self) -> str:
@@ -120,7 +122,7 @@ def solution_of(
         decision,
         _worst_case(problem, bracket),
         programs,
-        tuple(dict.fromkeys(bracket.notes)),
+        bracket.notes,
         Certificate(problem, bracket.lower_proof, bracket.lower, bracket.upper_proof),
         spelled,
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Literal, get_args
 
@@ -11,17 +12,18 @@ from reformulate.backends.registry import get_backend
 from reformulate.deadline import Deadline
 from reformulate.derivation.alternatives import derive_form
 from reformulate.errors import InputError
+from reformulate.notes import INTERRUPTION, NoteKind, because
 from reformulate.problem.moments import on_affine_hull
 from reformulate.problem.numbers import exact_number
 from reformulate.problem.overrides import require_numbers, with_fixed, with_radius
 from reformulate.problem.standard import Problem
-from reformulate.proofs.lower import Branch, Minorant
+from reformulate.relation import Relation
 from reformulate.solving.conic import ConicSolver
-from reformulate.solving.infeasibility import why_infinite
+from reformulate.solving.explanation import final_notes
 from reformulate.solving.programs import vetted
 from reformulate.solving.search import Progress, Search
 from reformulate.solving.sets.search import ChebyshevSearch, FirstOrderSearch
-from reformulate.solving.solution import Solution, is_closed, solution_of
+from reformulate.solving.solution import ProgramValue, Solution, solution_of
 from reformulate.tractable.cones import ConeChoice
 from reformulate.tractable.size import OverLimit
 
@@ -92,10 +94,14 @@ def solve(
         if not search.is_done and search.bracket.upper == math.inf:
             search.rule_out_decisions()
     except KeyboardInterrupt:
-        search.note("The run was interrupted.")
-    _explain(search, method)
-    programs = {name: vetted(value, search.bracket) for name, value in search.programs.items()}
-    return solution_of(problem, search.bracket, programs)
+        search.note(INTERRUPTION)
+        if not search.programs and (form is not None or method != "exact"):
+            names = [form.replace("-", "_")] if form else ["copositive", "completely_positive"]
+            unsolved = ProgramValue(None, Relation.NEITHER, f"undecided, because {INTERRUPTION}")
+            search.programs = dict.fromkeys(names, unsolved)
+    bracket = replace(search.bracket, notes=final_notes(search, conic_only=method == "conic"))
+    programs = {name: vetted(value, bracket) for name, value in search.programs.items()}
+    return solution_of(problem, bracket, programs)
 
 
 def _run(search: Search, method: Method, delta: Fraction | None) -> None:
@@ -110,26 +116,9 @@ def _run(search: Search, method: Method, delta: Fraction | None) -> None:
             if conic:
                 remedy = "try the cone sos0, fewer samples, or the method exact"
                 raise InputError("method conic", str(limit), remedy) from None
-            refusal = f"The conic programs were left out, because {limit}."
+            refusal = because(NoteKind.ROUTE_FAILED, "The conic programs were left out", limit)
     # A sample average's derived program is linear, and the exact route solves that very program.
     if not search.is_done and (not conic or search.problem.is_sample_average):
         search.exactly()
     if refusal:
         search.note(refusal)
-
-
-def _explain(search: Search, method: Method) -> None:
-    bracket = search.bracket
-    said, is_linear = " ".join(bracket.notes), search.problem.is_sample_average
-    unproved = bracket.upper_proof is None and math.isfinite(bracket.upper)
-    if unproved and "upper bound is not certified" not in said:
-        why = "no proof of it was found" if search.certify else "no proof was asked for"
-        search.note(f"The upper bound rests on floating point and its measured error: {why}.")
-    if bracket.lower == math.inf and isinstance(bracket.lower_proof, Minorant | Branch):
-        search.note(why_infinite(search.problem, bracket.lower_proof))
-    if not is_closed(bracket.lower, bracket.upper):
-        if search.solver.deadline.passed:
-            if "time limit" not in said:
-                search.note("The time limit was reached.")
-        elif method == "conic" and math.isfinite(bracket.lower) and not is_linear:
-            search.note("The program need not be tight; the method auto goes on to close the gap.")

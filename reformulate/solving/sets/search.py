@@ -21,6 +21,7 @@ from reformulate.exact.sets.moments import AtomMaster, VertexMaster
 from reformulate.exact.sets.program import NoOptimum
 from reformulate.exact.sets.search import MasterSearch, everywhere_feasible
 from reformulate.exact.sets.transport import TransportMaster
+from reformulate.notes import Note, NoteKind
 from reformulate.problem.ambiguity import Empirical
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import floats
@@ -55,7 +56,7 @@ class _SetSearch(Search):
             if above and isinstance(best, Relaxed) and search.bracket.lower == -math.inf:
                 search.prove_falling()
         except Undecided as stop:
-            self.note(f"{name} stopped, because {stop}.")
+            self.note_failure(f"{name} stopped", stop)
             return best or stop
         finally:
             if search is not None:
@@ -70,11 +71,10 @@ class _SetSearch(Search):
         found = bound_below(average, deadline=self.solver.deadline)
         self._take(replace(found, upper=math.inf, upper_proof=None, decision=None))
         if math.isfinite(self.bracket.lower):
-            self.note("The lower bound is that of the samples' own distribution.")
+            self._note_gap("The lower bound is that of the samples' own distribution.")
 
-    def _explain_gap(self) -> None:
-        if not self.bracket.notes and not is_closed(self.bracket.lower, self.bracket.upper):
-            self.note("The solver's solution was too inaccurate to give exact bounds that meet.")
+    def _note_gap(self, text: str) -> None:
+        self.note(Note(NoteKind.OPEN_GAP, text))
 
 
 @dataclass
@@ -110,13 +110,14 @@ class FirstOrderSearch(_SetSearch):
             self.through_cone(branch=False, report=False)
         if not self.is_done:
             self._by_vertices(above=True)
-        self._explain_gap()
 
     def _by_vertices(self, above: bool) -> None:
         self._tell("going through the vertices")
         stop = self._through(TransportMaster, "The exact route", above=above)
         if isinstance(stop, Undecided) and not self.solver.deadline.passed:
-            self.note("With norm = 1 and no support, the derived program is exact at any size.")
+            self._note_gap(
+                "With norm = 1 and no support, the derived program is exact at any size."
+            )
             x = self.bracket.decision
             start = np.zeros(self.problem.first_stage.size) if x is None else floats(x)
             self._through(partial(ClimbingMaster, start=start), "The local search", above=False)
@@ -146,13 +147,12 @@ class ChebyshevSearch(_SetSearch):
         else:
             # The quick route stays quick where the solver merely failed.
             self.may_fall = reached.outcome.verdict == "unbounded"
-            self.note("No lower bound was sought, because no proof was asked for.")
+            self._note_gap("No lower bound was sought, because no proof was asked for.")
 
     def exactly(self) -> None:
         self._by_atoms(above=True)
         if not self.is_done:
             self._take_conic_bound()
-        self._explain_gap()
 
     def _by_atoms(self, above: bool) -> None:
         self._tell("seeking the worst case")
@@ -166,7 +166,7 @@ class ChebyshevSearch(_SetSearch):
         (program, outcome), deadline = self.unproved, self.solver.deadline
         if outcome.point is None:
             if outcome.verdict == "undecided":
-                self.note(f"The conic programs gave no bound, because {outcome.reason}.")
+                self.note_failure("The conic programs gave no bound", outcome.reason)
             return
         try:
             induced = everywhere_feasible(self.problem, deadline)
@@ -176,7 +176,9 @@ class ChebyshevSearch(_SetSearch):
             self._take(estimated_upper(outcome, x))
             if self.certify:
                 self._tell("proving the upper bound")
-                limit = Deadline.after(PROVER_SECONDS) if math.isinf(deadline.moment) else deadline
+                limit = deadline
+                if math.isinf(deadline.moment):
+                    limit = limit.within(PROVER_SECONDS, f"the proof takes over {PROVER_SECONDS} s")
                 for quadratic in quadratics_at(program, outcome, x):
                     if proof := quadratic.prove(self.problem, limit, x):
                         self._take(Bracket(upper=proof.value, upper_proof=proof, decision=x))
@@ -184,4 +186,4 @@ class ChebyshevSearch(_SetSearch):
                             break
         except Undecided as stop:
             if self.bracket.upper_proof is None:
-                self.note(f"The conic bound was not proved, because {stop}.")
+                self.note_failure("The conic bound was not proved", stop)
