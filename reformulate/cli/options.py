@@ -32,6 +32,11 @@ def add_problem_options(parser: argparse.ArgumentParser, *, fix: bool = True) ->
         metavar="a=1,2",
         help="give a parameter its value, row by row; repeat it for others",
     )
+    parser.add_argument(
+        "--round-samples",
+        action="store_true",
+        help="move samples that miss the support by a rounding error exactly onto it",
+    )
 
 
 def add_form_option(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +54,8 @@ def load_problem(arguments: argparse.Namespace) -> Problem:
 
     parameters = _assignments(getattr(arguments, "set", None), "--set")
     fixed = _assignments(getattr(arguments, "fix", None), "--fix")
-    problem = load(arguments.spec, parameters=parameters)
+    rounded = getattr(arguments, "round_samples", False)
+    problem = load(arguments.spec, parameters=parameters, round_samples=rounded)
     if getattr(arguments, "radius", None) is not None:
         problem = with_radius(problem, arguments.radius)
     return with_fixed(problem, fixed)

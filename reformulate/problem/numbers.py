@@ -19,6 +19,11 @@ from reformulate.rational.arrays import Exact, fraction
 MAX_DIGITS = 1000
 # Solvers see floats, which end near 1e308.
 MAX_EXPONENT = 300
+# How far, as a share of its size, a number may be moved in the name of rounding: a few units in
+# the last place of single precision, the coarsest in which data are commonly computed.
+ROUNDING = Fraction(1, 2_000_000)
+# What sums and differences of doubles leave of a number that should be 0, as a share of the others.
+CANCELLATION = Fraction(1, 10**12)
 
 DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NUMBER = re.compile(rf"([-+]?{DECIMAL})(?:\s*/\s*({DECIMAL}))?")

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -27,6 +28,13 @@ _POINT, _COMMA = _convention(".", ","), _convention(",", ".")
 _QUOTIENT = re.compile(r"[-+]?[0-9]+/[0-9]+")
 
 
+@dataclass(frozen=True)
+class Formula:
+    """A workbook's formula without a calculated value. It stands for a number, but is none."""
+
+    text: str
+
+
 def folded(name: Any) -> str:
     """A header without the differences of case, spacing and accents' encoding."""
     text = unicodedata.normalize("NFKC", str(name)).casefold().removeprefix("#")
@@ -35,9 +43,18 @@ def folded(name: Any) -> str:
 
 def is_number(cell: Any) -> bool:
     if not isinstance(cell, str):
-        return isinstance(cell, int | float) and not isinstance(cell, bool)
+        return isinstance(cell, int | float | Formula) and not isinstance(cell, bool)
     text = cell.translate(_TYPED).strip()
     return bool(_POINT.fullmatch(text) or _COMMA.fullmatch(text) or _QUOTIENT.fullmatch(text))
+
+
+def is_filled(cell: Any) -> bool:
+    return not isinstance(cell, str) or cell != ""
+
+
+def counts_from(start: int, cells: Sequence[Any]) -> bool:
+    """Whether the cells are whole numbers that count up, as the labels that pandas and R make."""
+    return bool(cells) and all(str(cell) == str(k) for k, cell in enumerate(cells, start))
 
 
 def is_missing(cell: Any) -> bool:
@@ -65,6 +82,13 @@ def read_numbers(
             )
     except InputError as error:
         cell = cells[len(numbers)]
+        if isinstance(cell, Formula):
+            raise InputError(
+                place(len(numbers)),
+                f"the formula {shorten(cell.text)} has no calculated value in the file",
+                "open the workbook in a spreadsheet program, recalculate all of it and save it; "
+                "or write numbers in place of the formulas",
+            ) from None
         cause = error.cause
         if is_missing(cell):
             cause = f"the value is missing ({cell})" if str(cell) else "the cell is empty"

@@ -13,9 +13,10 @@ from typing import Any
 from reformulate.errors import InputError
 from reformulate.problem.ambiguity import Ambiguity, Chebyshev, Empirical, Robust, Wasserstein
 from reformulate.problem.names import shorten, suggestion
-from reformulate.problem.numbers import exact_array, exact_number, shaped_array
+from reformulate.problem.numbers import exact_number, shaped_array
 from reformulate.problem.risk import CVaR, Disutility, Expectation, Risk
 from reformulate.problem.standard import Problem
+from reformulate.spec.data import give_samples, parameter_value
 from reformulate.spec.document import Document
 from reformulate.spec.expression import Constraint, Expression, as_expression
 from reformulate.spec.layout import check_layout
@@ -24,12 +25,22 @@ from reformulate.spec.parser import NAME, Parser, parse_declaration
 from reformulate.spec.text import decode, plain_lines, read_bytes
 
 
-def load(path: str | os.PathLike[str], *, parameters: Mapping[str, Any] | None = None) -> Problem:
-    """The problem in a spec file. `parameters` gives symbols values, or overrides numbers."""
-    source = os.fspath(path)
+def load(
+    path: str | os.PathLike[str],
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    round_samples: bool = False,
+) -> Problem:
+    """The problem in a spec file. `parameters` gives symbols values, or overrides numbers.
+
+    `round_samples` moves samples that miss the support by a rounding error onto it, and warns.
+    """
+    source, folder = os.fspath(path), Path(path).parent
     text, certain = decode(read_bytes(path), source)
     try:
-        problem = loads(text, parameters=parameters, folder=Path(path).parent, source=source)
+        problem = loads(
+            text, parameters=parameters, round_samples=round_samples, folder=folder, source=source
+        )
     except InputError as error:
         if certain:
             raise
@@ -44,13 +55,14 @@ def loads(
     text: str,
     *,
     parameters: Mapping[str, Any] | None = None,
+    round_samples: bool = False,
     folder: str | os.PathLike[str] = ".",
     source: str = "spec",
 ) -> Problem:
-    """The problem in a spec's text. Samples are looked for in `folder`; errors name `source`."""
+    """The problem in a spec's text. Its files are looked for in `folder`; errors name `source`."""
     document = Document(plain_lines(text), source)
     check_layout(document)
-    return _Reader(document, dict(parameters or {}), Path(folder)).problem()
+    return _Reader(document, dict(parameters or {}), Path(folder)).problem(round_samples)
 
 
 class _Reader:
@@ -60,7 +72,7 @@ class _Reader:
         self._scope: dict[str, Expression] = {}
         self._parser = Parser(self._scope)
 
-    def problem(self) -> Problem:
+    def problem(self, round_samples: bool) -> Problem:
         model = self._model
         self._read_parameters()
         self._declare("first_stage", "variables", model.first_stage.variable)
@@ -76,7 +88,7 @@ class _Reader:
             self._read_constraints(table, "subject_to", stage.subject_to)
         with self._document.locating():
             ambiguity, risk = self._ambiguity(), self._risk()
-            self._read_samples()
+            give_samples(model, self._table("uncertainty"), self._folder, rounded=round_samples)
             return model.problem(ambiguity, risk)
 
     def _table(self, table: str) -> dict[str, Any]:
@@ -109,7 +121,7 @@ class _Reader:
                     if not re.fullmatch(NAME, name):
                         remedy = "use letters, digits and _, and do not start with a digit"
                         raise InputError("name", f"{shorten(name)!r} is not a name", remedy)
-                    written = as_expression(exact_array(value, name))
+                    written = as_expression(parameter_value(value, name, self._folder))
                     self._scope[name] = (
                         self._value(name, written.shape) if name in self._given else written
                     )
@@ -126,7 +138,7 @@ class _Reader:
         return self._value(name, shape) if name in self._given else self._model.symbol(name, shape)
 
     def _value(self, name: str, shape: tuple[int, ...]) -> Expression:
-        return as_expression(shaped_array(self._given[name], shape, name))
+        return as_expression(shaped_array(parameter_value(self._given[name], name), shape, name))
 
     def _read_integers(self, key: str) -> None:
         """An item declares a variable, or names one of `variables` or one of its entries."""
@@ -147,16 +159,6 @@ class _Reader:
         for item, text in self._strings(table, key):
             with self._document.at(table, key, item):
                 add(self._parser.constraints(text))
-
-    def _read_samples(self) -> None:
-        table = self._table("uncertainty")
-        source = table.get("samples", [])
-        if isinstance(source, str):
-            # A path written on Windows names the same file everywhere.
-            source = self._folder / source.replace("\\", "/")
-        self._model.uncertainty.samples(
-            source, columns=table.get("columns"), weights=table.get("weights")
-        )
 
     def _number(self, table: str, key: str, default: int = 1) -> Any:
         """A number, or an expression of parameters; only a radius may stay symbolic."""

@@ -1,10 +1,8 @@
 """Samples from rows, arrays, frames and files. No row is dropped, and no cell is guessed."""
 
-import io
-import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +12,21 @@ from reformulate.problem.names import shorten, suggestion
 from reformulate.problem.validation import sample_place
 from reformulate.rational.arrays import Exact
 from reformulate.spec import limits
-from reformulate.spec.cells import folded, is_number, is_word, read_numbers
-from reformulate.spec.sheets import HEAD, Line, Sheet, has_columns, read_delimited, read_workbook
-from reformulate.spec.text import read_bytes
+from reformulate.spec.binary import dense
+from reformulate.spec.cells import counts_from, folded, is_filled, is_number, is_word, read_numbers
+from reformulate.spec.sheets import (
+    HEAD,
+    Line,
+    Sheet,
+    has_columns,
+    heads_an_index,
+    require_no_summary,
+    warn_of_gaps,
+)
+from reformulate.spec.sources import read_source
 
 _SAMPLES = "[uncertainty] samples"
 _NAME_COLUMNS = 'name the columns to read, in order, with columns = ["...", "..."]'
-_SUMMARY = re.compile(r"(grand|sub)?(totals?|sum|summe|gesamt|mean|average):?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,8 @@ def read_samples(
     source: Any, names: Sequence[str], columns: Sequence[str] | None, weights: Any
 ) -> Samples:
     """Samples of the entries `names`. `weights` may be the name of a column."""
+    if isinstance(source, Samples):
+        return source
     columns = [columns] if isinstance(columns, str) else columns
     if columns is not None and len(columns) != len(names):
         raise InputError(
@@ -47,7 +55,10 @@ def read_samples(
     named = [*map(str, () if columns is None else columns), *weight_column]
     place = source if isinstance(source, str) else _SAMPLES
     if isinstance(source, str):
-        source = _read_file(source, named)
+        arrays = [*names, *weight_column] if columns is None else named
+        source = read_source(source, named, arrays)
+        if isinstance(source, np.ndarray) and not source.dtype.names:
+            source = _as_rows(source, place, len(names))
     header, sheet = (
         _below_header(source, named, names)
         if isinstance(source, Sheet)
@@ -73,28 +84,24 @@ def read_samples(
     )
 
 
-def _read_file(path: str, columns: Sequence[str]) -> Any:
-    workbook = re.fullmatch(r"(.*\.xls[xm])(?:#(.*))?", path, re.IGNORECASE | re.DOTALL)
-    data = read_bytes(workbook[1] if workbook else path)
-    if data.startswith(b"PK\x03\x04"):
-        file, title = (workbook[1], workbook[2] or "") if workbook else (path, "")
-        return read_workbook(data, file, columns, title)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(path, "this is an old or a locked workbook", "save it as xlsx or CSV")
-    if not data.startswith(b"\x93NUMPY"):
-        return read_delimited(data, path, columns)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return np.load(io.BytesIO(data), allow_pickle=False)
-    except Exception:  # A damaged header fails in NumPy's tokenizer, parser or allocator.
-        cause = "the file is cut short or damaged, or holds Python objects"
-        raise InputError(path, cause, "save an array of numbers with numpy.save") from None
+def _as_rows(array: Any, place: str, width: int) -> Any:
+    """An array from a file. A vector can be meant in one way only, whichever way it stands."""
+    array = array.astype(int) if array.dtype == bool else array
+    if array.size == max(array.shape, default=1) and width in (1, array.size):
+        return array.reshape(-1, width)
+    if array.ndim == 2 and array.shape[1] != width:
+        cause = f"the array has shape {array.shape}, but a sample is a row of {width} entries"
+        remedy = "save its transpose" if len(array) == width else "save one row for each sample"
+        raise InputError(place, cause, remedy)
+    return np.atleast_1d(array)
 
 
 def _tabulate(source: Any, place: str, width: int) -> tuple[list[Any] | None, Sheet]:
     """Samples that are in memory, with the names of their columns if they have any."""
     header = None
-    if hasattr(source, "columns") and hasattr(source, "items"):
+    if hasattr(source, "toarray"):
+        source = dense(source, place)
+    elif hasattr(source, "columns") and hasattr(source, "items"):
         header, source = _transposed([(name, v.to_numpy()) for name, v in source.items()], place)
     elif isinstance(source, Mapping):
         header, source = _transposed(list(source.items()), place)
@@ -112,6 +119,8 @@ def _tabulate(source: Any, place: str, width: int) -> tuple[list[Any] | None, Sh
     if isinstance(source, np.ndarray) and not isinstance(source, np.ma.MaskedArray):
         source = np.asarray(source)
     lines = [Line(number, _flat(row)) for number, row in enumerate(source, start=1)]
+    if header is not None and any(len(line.cells) != len(header) for line in lines):
+        raise InputError(place, "a column is not a vector", "give one number for each sample in it")
     return header, Sheet(place, lines)
 
 
@@ -153,12 +162,25 @@ def _below_header(
     at: int | None = None
     if showing:
         at = max([k for k in showing if k < start] or showing[:1])
+    elif (
+        not columns
+        and start < len(head)
+        and all(sum(map(is_filled, head[k].cells)) == 1 for k in worded)
+        and heads_an_index(lines[start], lines[start + 1 :])
+    ):
+        at = start
     elif worded:
         at = max(worded, key=lambda k: sum(map(is_word, head[k].cells)))
-        if not columns and len(names) > 1 and not any(map(_is_filled, head[at].cells[1:])):
+        if not columns and len(names) > 1 and not any(map(is_filled, head[at].cells[1:])):
             # One cell cannot name several columns: these are titles above bare numbers.
             lines, at = lines[worded[-1] + 1 :], None
+    header = None if at is None else lines[at]
     below = lines if at is None else lines[at + 1 :]
+    if header is not None and header.cell(0) == "":
+        # pandas writes its index also beside a row whose values are all missing.
+        bare = {line.number for line in below if _is_bare_label(line)}
+        below = [line for line in below if line.number not in bare]
+        sheet = replace(sheet, gaps=sorted({*sheet.gaps, *bare}))
     if not below:
         raise InputError(sheet.place, "the file holds no samples", "add a row for each sample")
     if at is None and not columns and _looks_numbered(lines):
@@ -167,19 +189,22 @@ def _below_header(
             "this row could be a sample, or a header that numbers the columns from 0",
             f"if it is a sample, add a header above it; if not, {_NAME_COLUMNS}",
         )
-    labels = [[cell for cell in line.cells if is_word(cell)] for line in below[-2:]]
-    summary = next((c for c in labels[-1] if _SUMMARY.fullmatch(folded(c))), None)
-    if summary and len(labels) > 1 and summary not in labels[0]:
-        place = f"{sheet.place}, row {below[-1].number}"
-        raise InputError(place, f"the last row is marked {summary!r}", "delete it: it is no sample")
-    return None if at is None else lines[at].cells, Sheet(sheet.place, below, sheet.delimiter)
+    require_no_summary(below, sheet.place)
+    warn_of_gaps(sheet, header, below)
+    return None if header is None else header.cells, replace(sheet, lines=below)
+
+
+def _is_bare_label(line: Line) -> bool:
+    return len(line.cells) > 1 and not any(map(is_filled, line.cells[1:]))
 
 
 def _looks_numbered(lines: Sequence[Line]) -> bool:
     """Whether the first line is the header that pandas writes for columns without names."""
-    first = [str(cell) for cell in lines[0].cells]
+    first = lines[0].cells
+    if is_word(first[0]):
+        return counts_from(0, first[1:])
     decimals = len(lines) > 1 and all("." in str(line.cells[0]) for line in lines[1:])
-    return first == [str(k) for k in range(len(first))] and (len(first) > 1 or decimals)
+    return counts_from(0, first) and (len(first) > 1 or decimals)
 
 
 def _position(header: Sequence[Any], column: str, place: str) -> int:
@@ -199,13 +224,14 @@ def _unnamed_columns(
     """The columns that carry the entries' own names, or else all of them, in order."""
     if header is not None and has_columns(Line(0, header), names):
         return [_position(header, name, sheet.place) for name in names]
-    used = {k for line in sheet.lines for k, cell in enumerate(line.cells) if _is_filled(cell)}
+    used = {k for line in sheet.lines for k, cell in enumerate(line.cells) if is_filled(cell)}
     if header is None:
         first = min(used, default=0) if max(used, default=0) >= len(names) else 0
         return list(range(first, first + len(names)))
     chosen = [k for k, cell in enumerate(header) if cell != "" and k not in taken]
+    index = min(used, default=0) if min(used, default=0) < min(chosen, default=0) else 0
     # Only the index that pandas and R write, in the first column, may go without a name.
-    if len(chosen) != len(names) or (used & set(range(1, len(header)))) - {*chosen, *taken}:
+    if len(chosen) != len(names) or (used & set(range(index + 1, len(header)))) - {*chosen, *taken}:
         listed = shorten(", ".join(str(header[k]) for k in chosen), 200)
         cause = f"the header names {len(chosen)} columns ({listed}) for {len(names)} entries"
         raise InputError(sheet.place, cause, _NAME_COLUMNS)
@@ -224,15 +250,11 @@ def _unnamed_columns(
     return chosen
 
 
-def _is_filled(cell: Any) -> bool:
-    return not isinstance(cell, str) or cell != ""
-
-
 def _numbers(header: list[Any] | None, sheet: Sheet, chosen: Sequence[int]) -> Exact:
     lines, width = sheet.lines, len(chosen)
     limits.require_within(len(lines) * width, limits.SAMPLE_ENTRIES, "sample entries", sheet.place)
     _require_aligned(header, sheet, chosen)
-    cells = [row[k] if k < len(row) else "" for _, row in lines for k in chosen]
+    cells = [line.cell(k) for line in lines for k in chosen]
 
     def place(entry: int) -> str:
         k = chosen[entry % width]
@@ -253,7 +275,7 @@ def _require_aligned(header: list[Any] | None, sheet: Sheet, chosen: Sequence[in
     needed = max((k + 1 for k, cell in enumerate(longest[:width]) if is_number(cell)), default=0)
     for number, cells in sheet.lines:
         short = bool(sheet.delimiter) and max(chosen) < len(cells) < needed
-        if short or ((sheet.delimiter or header is None) and any(map(_is_filled, cells[width:]))):
+        if short or ((sheet.delimiter or header is None) and any(map(is_filled, cells[width:]))):
             remedy = f"give every row {width} cells; in a file with commas, write decimals as 0.5"
             raise InputError(
                 f"{sheet.place}, row {number}",

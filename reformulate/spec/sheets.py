@@ -1,42 +1,75 @@
 """Files of samples as rows of cells, before any cell is taken for a header or a number."""
 
 import csv
-import io
 import re
 import warnings
-import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
-from reformulate.errors import InputError, missing_extra
-from reformulate.problem.names import suggestion
+from reformulate.errors import InputError
+from reformulate.problem.names import shorten
 from reformulate.spec import limits
-from reformulate.spec.cells import folded
+from reformulate.spec.cells import counts_from, folded, is_filled, is_word
 from reformulate.spec.text import decode
 
 # How far down a header is looked for.
 HEAD = 100
 _DELIMITERS = ("\t", ";", "|", ",", " ")
+_SUMMARY = re.compile(r"(grand|sub)?(totals?|sum|summe|gesamt|mean|average):?")
 
 
 class Line(NamedTuple):
     number: int
     cells: list[Any]
 
+    def cell(self, column: int) -> Any:
+        return self.cells[column] if column < len(self.cells) else ""
+
 
 @dataclass(frozen=True)
 class Sheet:
-    """The lines that are not empty. A cell is stripped text, or a workbook's own value."""
+    """The lines that are not empty. A cell is stripped text, or a workbook's own value.
+
+    `gaps` are the numbers of the empty rows, which may be rows whose values are all missing.
+    """
 
     place: str
     lines: list[Line]
     delimiter: str = ""
+    gaps: Sequence[int] = ()
 
 
 def has_columns(line: Line, columns: Sequence[str]) -> bool:
     return {folded(column) for column in columns} <= {folded(cell) for cell in line.cells}
+
+
+def heads_an_index(line: Line, below: Sequence[Line]) -> bool:
+    """Whether a line of numbers is pandas' header: an empty corner, above the rows' labels."""
+    filled = [k for k, cell in enumerate(line.cells) if is_filled(cell)]
+    if not below or not filled or not filled[0]:
+        return False
+    labels = [row.cell(filled[0] - 1) for row in below]
+    numbered = counts_from(0, [line.cells[k] for k in filled]) or counts_from(0, labels)
+    return numbered and all(map(is_filled, labels))
+
+
+def require_no_summary(lines: Sequence[Line], place: str) -> None:
+    labels = [[cell for cell in line.cells if is_word(cell)] for line in lines[-2:]]
+    summary = next((c for c in labels[-1] if _SUMMARY.fullmatch(folded(c))), None)
+    if summary and len(labels) > 1 and summary not in labels[0]:
+        cause = f"the last row is marked {summary!r}"
+        raise InputError(f"{place}, row {lines[-1].number}", cause, "delete it: it is not data")
+
+
+def warn_of_gaps(sheet: Sheet, header: Line | None, lines: Sequence[Line]) -> None:
+    """Of the empty rows under the header, or else under the first of the `lines` that are read."""
+    skipped = [str(number) for number in sheet.gaps if number > (header or lines[0]).number]
+    if skipped:
+        listed = shorten(", ".join(skipped))
+        rows = f"row {listed} is" if len(skipped) == 1 else f"rows {listed} are"
+        warnings.warn(f"{sheet.place}: {rows} empty, and skipped", stacklevel=2)
 
 
 def read_delimited(data: bytes, place: str, columns: Sequence[str]) -> Sheet:
@@ -48,7 +81,17 @@ def read_delimited(data: bytes, place: str, columns: Sequence[str]) -> Sheet:
     delimiter = declared[1] if declared else _delimiter(lines, columns)
     count = text.count(delimiter) + len(lines) if delimiter != " " else len(text.split())
     limits.require_within(count, 4 * limits.SAMPLE_ENTRIES, "cells", place)
-    return Sheet(place, _split(lines, delimiter, place), delimiter)
+    rows = _split(lines, delimiter, place)
+    filled = [row for row in rows if _has_content(row)]
+    # A blank line is only spacing, except inside a table of one column.
+    end = filled[-1].number if filled and len(filled[-1].cells) == 1 else 0
+    gaps = [row.number for row in rows if not _has_content(row) and (row.cells or row.number < end)]
+    return Sheet(place, filled, delimiter, gaps)
+
+
+def _has_content(line: Line) -> bool:
+    # A lone "" is how a single column shows a missing value.
+    return any(line.cells) or line.cells == [""]
 
 
 def _delimiter(lines: list[str], columns: Sequence[str]) -> str:
@@ -56,7 +99,7 @@ def _delimiter(lines: list[str], columns: Sequence[str]) -> str:
     head, splitting, showing = list(islice(filter(None, lines), HEAD)), [], []
     for delimiter in _DELIMITERS:
         try:
-            split = _split(head, delimiter, "", strict=False)
+            split = list(filter(_has_content, _split(head, delimiter, "", strict=False)))
         except InputError:
             continue
         header = next((line for line in split if columns and has_columns(line, columns)), None)
@@ -84,9 +127,7 @@ def _split(lines: list[str], delimiter: str, place: str, *, strict: bool = True)
             stripped = [cell.strip() for cell in cells]
             if strict and reader.line_num > number and _swallows_lines(cells, delimiter):
                 raise csv.Error("a quotation mark is not closed")
-            # A lone "" is how a single column shows a missing value.
-            if any(stripped) or cells == [""]:
-                found.append(Line(number, stripped))
+            found.append(Line(number, stripped))
             number = reader.line_num + 1
     except (csv.Error, ValueError) as error:
         raise InputError(
@@ -104,73 +145,3 @@ def _swallows_lines(cells: list[str], delimiter: str) -> bool:
         for cell in cells
         for part in cell.split("\n")[1:]
     )
-
-
-def read_workbook(data: bytes, place: str, columns: Sequence[str], title: str) -> Sheet:
-    """The sheet of that title, or the only one that can be meant."""
-    sheets = _worksheets(data, place)
-    if title and title not in sheets:
-        raise InputError(place, f"there is no sheet {title!r}", suggestion(title, sheets))
-    titles = [title] if title else [name for name, lines in sheets.items() if lines]
-    showing = [t for t in titles if any(has_columns(line, columns) for line in sheets[t][:HEAD])]
-    titles = showing or titles
-    if len(titles) > 1:
-        raise InputError(
-            place,
-            f"the samples could be on any of the sheets {', '.join(titles)}",
-            f"name the sheet after the path, as in {place}#{titles[0]}",
-        )
-    return Sheet(f"{place}#{titles[0]}", sheets[titles[0]]) if titles else Sheet(place, [])
-
-
-def _worksheets(data: bytes, place: str) -> dict[str, list[Line]]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise missing_extra("openpyxl", "xlsx") from None
-
-    def read(*, data_only: bool) -> dict[str, list[Line]]:
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
-        return {sheet.title: _sheet_lines(sheet, place) for sheet in book.worksheets}
-
-    try:
-        size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        limits.require_within(size, 4 * limits.FILE_BYTES, "bytes when unpacked", place)
-        with warnings.catch_warnings(action="ignore"):
-            sheets = read(data_only=False)
-            lines = (line for sheet in sheets.values() for line in sheet)
-            if any(_is_formula(cell) for line in lines for cell in line.cells):
-                _fill_in_formulas(sheets, read(data_only=True))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise.
-        cause = f"the file is not a readable xlsx workbook ({type(error).__name__})"
-        raise InputError(place, cause, "save it again as xlsx or CSV") from None
-    return sheets
-
-
-def _sheet_lines(sheet: Any, place: str) -> list[Line]:
-    # The size that a file declares may be wrong, and would cut rows off.
-    sheet.reset_dimensions()
-    lines, count = [], 0
-    for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-        count += len(row) + 1
-        limits.require_within(count, limits.SAMPLE_ENTRIES, "cells", place)
-        cells = ["" if v is None else v.strip() if isinstance(v, str) else v for v in row]
-        if any(cell != "" for cell in cells):
-            lines.append(Line(number, cells))
-    return lines
-
-
-def _is_formula(cell: Any) -> bool:
-    return cell.startswith("=") if isinstance(cell, str) else "Formula" in type(cell).__name__
-
-
-def _fill_in_formulas(sheets: dict[str, list[Line]], computed: dict[str, list[Line]]) -> None:
-    """A formula that was never computed stays as it is, to be refused if it is needed."""
-    for title, lines in sheets.items():
-        values = dict(computed[title])
-        for number, cells in lines:
-            for k, value in enumerate(values.get(number, [])[: len(cells)]):
-                if value != "":
-                    cells[k] = value

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from reformulate.errors import InputError
+from reformulate.files import note_input
 from reformulate.problem.names import shorten, suggestion
 from reformulate.spec import limits
 
@@ -39,6 +40,7 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(place, f"the file cannot be read ({reason})", _nearby(file)) from None
+    note_input(file)
     if len(data) > limits.FILE_BYTES:
         cause = f"the file is past the limit of {limits.FILE_BYTES // 2**20} MiB"
         raise InputError(place, cause, "check that it is the right file, or make it smaller")

@@ -137,6 +137,6 @@ def test_workbooks(tmp_path, monkeypatch):
     book.save(path)
     assert read(path, COLUMNS) == read(path + "#Sheet") == ROWS
     assert "any of the sheets" in refusal(read, path)
-    assert "'=1+1' is not a finite number" in refusal(read, path + "#Sums")
+    assert "formula =1+1 has no calculated value" in refusal(read, path + "#Sums")
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     assert "pip install" in refusal(read, path)
