@@ -27,7 +27,7 @@ class Validated:
         self.__post_init__()
 
     def __post_init__(self) -> None:
-        raise NotImplementedError
+        """Check the fields, and `_store` their exact forms."""
 
 
 class Matrices(Mapping[int, Exact]):

@@ -49,6 +49,32 @@ class CVaR(Validated):
 
 
 @dataclass(frozen=True)
+class MeanCVaR(Validated):
+    """`1 - weight` times the mean, plus `weight` times the CVaR at `level`."""
+
+    level: Fraction
+    weight: Fraction
+
+    def __post_init__(self) -> None:
+        weight = exact_number(self.weight, "[risk] weight")
+        if not 0 <= weight <= 1:
+            raise InputError(
+                "[risk] weight",
+                f"the weight is {number_text(weight)}, which is not in [0, 1]",
+                "give the share of the CVaR: 0 is the mean alone",
+            )
+        self._store(level=CVaR(self.level).level, weight=weight)
+
+    @property
+    def slopes(self) -> tuple[Fraction, ...]:
+        return (1 - self.weight, 1 - self.weight + self.weight / self.level)
+
+    @property
+    def intercepts(self) -> tuple[Fraction, ...]:
+        return (Fraction(0), Fraction(0))
+
+
+@dataclass(frozen=True)
 class Disutility(Validated):
     """The optimised certainty equivalent of a convex, non-decreasing, piecewise affine function."""
 
@@ -73,4 +99,4 @@ class Disutility(Validated):
         self._store(slopes=tuple(slopes), intercepts=tuple(intercepts))
 
 
-Risk: TypeAlias = Expectation | CVaR | Disutility
+Risk: TypeAlias = Expectation | CVaR | MeanCVaR | Disutility

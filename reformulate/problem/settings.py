@@ -4,7 +4,7 @@ from fractions import Fraction
 from typing import Any
 
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Ambiguity, Empirical, Robust, Wasserstein
+from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.names import number_text
 from reformulate.problem.numbers import exact_array
 from reformulate.rational.arrays import Exact, zeros
@@ -50,6 +50,10 @@ def _equal_weights(count: int) -> Exact:
 
 def chosen_ambiguity(radius: Any, ambiguity: Ambiguity | None, has_samples: bool) -> Ambiguity:
     """A radius stands for its 2-Wasserstein ball; with neither, the samples stand alone."""
+    from reformulate.ambiguity.empirical import Empirical
+    from reformulate.ambiguity.robust import Robust
+    from reformulate.ambiguity.wasserstein import Wasserstein
+
     if ambiguity is not None:
         if radius is not None:
             raise InputError("radius", "an ambiguity set is given too", "give one of the two")

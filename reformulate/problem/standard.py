@@ -2,7 +2,7 @@
 
     minimise  c'x + constant + worst-case risk of Z(x, xi)    over  A x <= b
     Z(x, xi) = min (Q xi + q)'y                                over  T(x) xi + h(x) <= W y
-    support  = {xi : S xi <= t, xi >= 0 where `nonnegative`}
+    support  = {xi : S xi <= t, xi >= 0 where `nonnegative`, (xi, u) in `region` for some u}
 
 Each system of rows has a mask `equality` of those that hold with `==`. Rows keep the order in which
 they were written. Numbers are fractions, or SymPy expressions in the problem's `symbols`.
@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Ambiguity, Empirical, Robust, Wasserstein
+from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.fields import (
     Matrices,
     Validated,
@@ -35,6 +35,7 @@ from reformulate.problem.fields import (
 )
 from reformulate.problem.risk import Expectation, Risk
 from reformulate.problem.settings import checked_weights
+from reformulate.problem.statement import Region
 from reformulate.rational.arrays import Exact, Mask
 
 
@@ -113,7 +114,8 @@ class FirstStage(_Part):
 class Uncertainty(_Part):
     """The random vector `xi`, of K entries, with J support rows and I samples.
 
-    Weights are positive and sum to 1. A robust problem may have no samples.
+    Weights are positive and sum to 1. A set that is not built on samples may have none. `region`
+    holds the support's constraints that have norms or absolute values.
     """
 
     variables: tuple[Declaration, ...]
@@ -123,6 +125,7 @@ class Uncertainty(_Part):
     equality: Mask
     samples: Exact
     weights: Exact
+    region: Region = field(default_factory=Region)
 
     def __post_init__(self) -> None:
         nonnegative = frozen_mask(self.nonnegative, None, "Uncertainty.nonnegative")
@@ -237,13 +240,7 @@ class Problem(Validated):
                 raise InputError(place, cause, f"give {example}")
         self._store(symbols=_declared(self.symbols, None, "symbols"))
         self._require_parts_to_fit()
-        if not len(self.uncertainty.samples) and not isinstance(self.ambiguity, Robust):
-            kind = type(self.ambiguity).__name__
-            raise InputError(
-                "[uncertainty] samples",
-                f"there are no samples, and the {kind} set is built on them",
-                'give samples, or take the worst case over the support with kind = "robust"',
-            )
+        self.ambiguity.require_to_fit(self.uncertainty)
 
     def _require_parts_to_fit(self) -> None:
         first, support, recourse = self.first_stage, self.uncertainty, self.recourse
@@ -262,7 +259,4 @@ class Problem(Validated):
     @property
     def is_sample_average(self) -> bool:
         """Whether the samples' own distribution is the only one in the ambiguity set."""
-        ambiguity = self.ambiguity
-        return isinstance(ambiguity, Empirical) or (
-            isinstance(ambiguity, Wasserstein) and ambiguity.radius == 0
-        )
+        return self.ambiguity.is_sample_average

@@ -35,3 +35,20 @@ def solve_linear(matrix: Exact, right: Exact) -> Exact | None:
     solution = zeros(width)
     solution[pivots] = rows[:, width]
     return solution
+
+
+def weighted_squares(matrix: Exact) -> tuple[Exact, Exact] | None:
+    """Positive weights and rows with `matrix = sum(weight * outer(row, row))`.
+
+    This is the LDL factorisation of a symmetric matrix; None if that is not semidefinite.
+    """
+    rest, weights, rows = matrix.copy(), [], []
+    for k in range(len(rest)):
+        pivot = rest[k, k]
+        if pivot < 0 or (pivot == 0 and rest[k].any()):
+            return None
+        if pivot:
+            weights.append(pivot)
+            rows.append(rest[k] / pivot)
+            rest -= np.outer(rows[-1], rest[k])
+    return np.array(weights, dtype=object), np.array(rows, dtype=object).reshape(-1, len(rest))

@@ -1,0 +1,1 @@
+"""The named ambiguity sets, one to a module, and the registry that finds them."""

@@ -1,0 +1,46 @@
+"""Finding a set by its kind, and stating a problem's set on its support."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from reformulate.ambiguity import (  # noqa: F401  (a set registers itself when it is defined)
+    chebyshev,
+    empirical,
+    gelbrich,
+    moments,
+    robust,
+    total_variation,
+    wasserstein,
+)
+from reformulate.errors import InputError
+from reformulate.problem.ambiguity import KINDS, Ambiguity
+from reformulate.problem.names import shorten, suggestion
+from reformulate.problem.standard import Problem, Uncertainty
+from reformulate.problem.statement import SCENARIO, Region, Statement, symbols
+from reformulate.rational.polynomial import Polynomial
+
+
+def set_of_kind(kind: str) -> type[Ambiguity]:
+    if kind not in KINDS:
+        cause = f"{shorten(kind)!r} is not a kind of ambiguity set"
+        raise InputError("[ambiguity] kind", cause, suggestion(kind, list(KINDS)))
+    return KINDS[kind]
+
+
+def statement_of(problem: Problem) -> Statement:
+    return _stated(problem.ambiguity, problem.uncertainty)
+
+
+@lru_cache(maxsize=8)  # One solve asks several times.
+def _stated(ambiguity: Ambiguity, support: Uncertainty) -> Statement:
+    xi = symbols(SCENARIO, support.size)
+    rooms = [
+        bound - Polynomial.sum(xi[k] * row[k] for k in np.flatnonzero(row))
+        for row, bound in zip(support.S, support.t, strict=True)
+    ]
+    rows = Region(
+        inequalities=tuple(rooms[j] for j in np.flatnonzero(~support.equality)),
+        equalities=tuple(rooms[j] for j in np.flatnonzero(support.equality)),
+    )
+    return ambiguity.statement(support).within(rows & support.region)
