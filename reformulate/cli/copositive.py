@@ -17,6 +17,11 @@ def add_command(commands: Commands) -> None:
     )
     parser.add_argument("matrix", metavar="MATRIX.csv", help="a symmetric matrix; 1/3 is allowed")
     parser.add_argument("--time-limit", metavar="S", help="give up after this many seconds")
+    parser.add_argument(
+        "--symmetrize",
+        action="store_true",
+        help="put the mean in place of mirrored entries that differ by a rounding error",
+    )
     add_json_flag(parser)
     parser.set_defaults(run=run)
 
@@ -27,7 +32,7 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     from reformulate.spec.square import read_matrix
 
     limit = _seconds(arguments.time_limit)
-    matrix = read_matrix(arguments.matrix)
+    matrix = read_matrix(arguments.matrix, symmetrize=arguments.symmetrize)
     decision = copositive(matrix, time_limit=limit)
     report: dict[str, Any] = {"copositive": decision.copositive}
     if decision.witness is None:

@@ -10,6 +10,7 @@ import numpy as np
 from reformulate.deadline import Deadline
 from reformulate.errors import InputError
 from reformulate.problem.numbers import exact_array
+from reformulate.proofs.descent import negative_point
 from reformulate.proofs.faces import Cone
 from reformulate.proofs.search import Prover, Witness, primitive
 from reformulate.proofs.steps import steps_to_json
@@ -34,15 +35,20 @@ class Copositivity:
 
 
 def copositive(
-    matrix: Any, *, free: Sequence[bool] | Mask | None = None, time_limit: float | None = None
+    matrix: Any,
+    *,
+    free: Sequence[bool] | Mask | None = None,
+    time_limit: float | None = None,
+    symmetrize: bool = False,
 ) -> Copositivity:
     """Whether `z'M z >= 0` for every z that is non-negative outside the mask `free`.
 
     Entries are integers, fractions, strings such as "1/3", or floats, which are read as their
     shortest decimals. Raises `Undecided` after `time_limit` seconds, or if the proof grows too big.
+    `symmetrize` accepts mirrored entries that differ by a rounding error, with a warning.
     """
     deadline = Deadline.after(time_limit)
-    entries = require_symmetric(exact_array(matrix, "matrix"), "matrix")
+    entries = require_symmetric(exact_array(matrix, "matrix"), "matrix", symmetrize=symmetrize)
     order = len(entries)
     mask = np.zeros(order, dtype=bool) if free is None else np.asarray(free)
     if mask.shape != (order,) or mask.dtype != bool:
@@ -50,7 +56,8 @@ def copositive(
             "free", f"this is not a mask of length {order}", "give a bool for each row"
         )
     prover = Prover(Cone(zeros(0, order), ~mask), deadline=deadline, try_entrywise=True)
-    outcome = prover.prove(to_flint(entries))
+    point = negative_point(entries, mask, deadline)
+    outcome = prover.prove(to_flint(entries)) if point is None else Witness(point)
     if isinstance(outcome, Witness):
         return Copositivity(False, witness=tuple(map(fraction, primitive(outcome.point).entries())))
     return Copositivity(True, proof=steps_to_json({**prover.shared, **outcome}))

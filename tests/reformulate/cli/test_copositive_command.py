@@ -53,6 +53,8 @@ def test_any_other_comes_with_a_witness(run):
         "2.5e-1\t-.5\n-.5\t1\n",
         "0.25  -0.5\n-0.5   1\n",
         "0.25,-0.5,\n-0.5,1,\n",
+        "a,0.25,-0.5\nb,-0.5,1\n",
+        ",0,1\n0,0.25,-0.5\n1,-0.5,1\n",
         "My matrix\n\nV1,V2\n0.25,-0.5\n-0.5,1\n",
     ],
 )
@@ -66,12 +68,11 @@ def test_the_usual_spellings_are_read_exactly(run, text):
         ("1,2\n3,1\n", "row 1, column 2: the matrix is not symmetric"),
         ("1,2,3\n2,1,3\n", "not square"),
         ("a,b\n1,2\n", "not square"),
-        ("a,1,2\nb,2,1\n", "not square"),
         ("1,x\nx,1\n", "row 1, column 2"),
         ("1,\n2,1\n", "empty"),
         ("1,1/0\n1/0,1\n", "row 1, column 2"),
         ("1e999999999\n", "row 1, column 1"),
-        ("", "0 rows"),
+        ("", "no numbers"),
         ("1\n" * 301, "301 rows"),
     ],
 )
@@ -85,3 +86,16 @@ def test_the_time_limit(run):
         run(HORN, "--time-limit", "1e-12")
     with pytest.raises(InputError, match="--time-limit"):
         run(HORN, "--time-limit", "0")
+
+
+def test_an_asymmetry_in_the_last_digit_is_named_and_one_flag_goes_on(run):
+    text = "1,-0.30000000000000004\n-0.3,0.09\n"
+    with pytest.raises(InputError, match=r"(?s)only by rounding.*--symmetrize"):
+        run(text)
+    with pytest.warns(UserWarning, match="moved 2 entries .* 2e-17, at .*row 1, column 2"):
+        status, output = run(text, "--symmetrize", "--json")
+    # The matrix is on the boundary, so the last digit decides, and it is kept in the mean.
+    a, b = map(Fraction, json.loads(output)["witness"])
+    assert status == 1 and a * a - Fraction("0.60000000000000004") * a * b + b * b * 9 / 100 < 0
+    with pytest.raises(InputError, match="symmetric part"):
+        run("1,0.31\n0.3,1\n", "--symmetrize")
