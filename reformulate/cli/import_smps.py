@@ -6,7 +6,7 @@ from pathlib import Path
 
 from reformulate.cli.output import Commands, ExitStatus, add_json_flag, print_json
 from reformulate.errors import InputError
-from reformulate.files import write_atomically
+from reformulate.files import protecting_inputs, write_atomically
 
 
 def add_command(commands: Commands) -> None:
@@ -24,23 +24,32 @@ def add_command(commands: Commands) -> None:
     )
     parser.add_argument(
         "--support",
-        choices=("box", "free"),
+        choices=("box", "hull", "free"),
         default="box",
-        help="the smallest box that holds the scenarios (default), or the whole space",
+        help="box (default): the smallest that holds the scenarios; "
+        "hull: its part in their affine hull; free: the whole space",
     )
+    parser.add_argument("--sample", type=int, metavar="N", help="draw N scenarios, not all")
+    parser.add_argument("--seed", type=int, metavar="S", help="seed of the draws (default: 0)")
     add_json_flag(parser)
     parser.set_defaults(run=run)
 
 
+@protecting_inputs()
 def run(arguments: argparse.Namespace) -> ExitStatus:
     from reformulate.problem.overrides import with_radius
     from reformulate.spec.smps.convert import read_smps
     from reformulate.spec.writer import dumps
 
-    imported = read_smps(arguments.core, arguments.time, arguments.stoch, support=arguments.support)
+    if arguments.seed is not None and arguments.sample is None:
+        raise InputError("--seed", "nothing is drawn", "give --sample N too, or drop --seed")
+    options = {
+        "support": arguments.support,
+        "sample": arguments.sample,
+        "seed": arguments.seed or 0,
+    }
+    imported = read_smps(arguments.core, arguments.time, arguments.stoch, **options)
     problem, output = imported.problem, Path(arguments.output)
-    if output.resolve() in [file.resolve() for file in imported.files]:
-        raise InputError(str(output), "this is one of the model's own files", "name a new file")
     if arguments.radius is not None:
         problem = with_radius(problem, arguments.radius)
     notes = ["".join(filter(str.isprintable, note)) for note in imported.notes]

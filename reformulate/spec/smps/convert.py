@@ -1,11 +1,13 @@
 """A two-stage SMPS model as a problem whose samples are its scenarios."""
 
+import operator
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from reformulate.errors import InputError
 from reformulate.problem.ambiguity import Empirical
@@ -16,11 +18,19 @@ from reformulate.spec.expression import Constraint, Expression, add, as_expressi
 from reformulate.spec.model import Model
 from reformulate.spec.smps.core import INFINITE, Core, SecondStage, read_core, read_time
 from reformulate.spec.smps.records import Source
-from reformulate.spec.smps.stoch import Entry, Scenarios, read_stoch
+from reformulate.spec.smps.scenarios import Distribution, Entry, Scenario, Tie
+from reformulate.spec.smps.stoch import read_stoch
 from reformulate.spec.text import decode, read_bytes
 
 PathLike = str | os.PathLike[str]
-Support = Literal["box", "free"]
+Support = Literal["box", "hull", "free"]
+
+_TIE_NOTES = {
+    "box": "The box unties entries that every scenario ties ({}). At a positive radius that can "
+    "raise the value, or make the problem infeasible. To keep them tied, import with "
+    "--support hull, which cuts the box down to the scenarios' affine hull.",
+    "hull": "The box is cut down to the scenarios' affine hull, which keeps their ties ({}).",
+}
 
 
 @dataclass(frozen=True)
@@ -38,14 +48,17 @@ def read_smps(
     stoch: PathLike | None = None,
     *,
     support: Support = "box",
+    sample: int | None = None,
+    seed: int = 0,
 ) -> Imported:
     """The time and stoch files are looked for beside the core file unless they are given.
 
     SMPS has no support, which matters once there is a radius: "box" takes the smallest box that
-    holds the scenarios, and "free" the whole space.
+    holds the scenarios, "hull" its part in their affine hull, and "free" the whole space.
+    `sample` draws that many scenarios, with `seed`, in place of listing them all.
     """
-    if support not in ("box", "free"):
-        raise InputError("support", f"{support!r} is not known", 'write "box" or "free"')
+    if support not in get_args(Support):
+        raise InputError("support", f"{support!r} is not known", 'write "box", "hull" or "free"')
     sources = [_source(core)]
     sources.append(_source(time or _beside(Path(core), ("tim", "time"))))
     sources.append(_source(stoch or _beside(Path(core), ("sto", "stoch", "stoc"))))
@@ -56,8 +69,15 @@ def read_smps(
             parts = _parse([replace(source, fixed=True) for source in sources])
         except InputError:
             raise error from None
-    builder = _Builder(*parts, sources[0].place)
-    problem = builder.problem(support)
+    distribution, builder = parts[-1], _Builder(*parts, sources[0].place)
+    scenarios = distribution.listed() if sample is None else distribution.drawn(sample, seed)
+    problem = builder.problem(scenarios, support)
+    if sample is not None:
+        builder.notes.append(
+            f"The samples are {sample:,} draws, with seed {seed}, from the model's "
+            f"{distribution.count_text} scenarios. Bounds hold for these draws, and only estimate "
+            "the model's own value."
+        )
     return Imported(problem, tuple(builder.notes), tuple(Path(s.place) for s in sources))
 
 
@@ -67,32 +87,40 @@ def _source(path: PathLike) -> Source:
 
 def _beside(core: Path, suffixes: tuple[str, ...]) -> Path:
     for suffix in (*suffixes, *map(str.upper, suffixes)):
-        if (path := core.with_suffix(f".{suffix}")).exists():
+        # Unlike `Path.exists`, this does not raise for a name that is too long.
+        if os.path.exists(path := core.with_suffix(f".{suffix}")):  # noqa: PTH110
             return path
     cause = f"there is no {suffixes[1]} file {core.stem}.{suffixes[0]} beside it"
     raise InputError(str(core), cause, f"name it with --{suffixes[1]}")
 
 
-def _parse(sources: list[Source]) -> tuple[Core, SecondStage, Scenarios]:
+def _parse(sources: list[Source]) -> tuple[Core, SecondStage, Distribution]:
     core = read_core(sources[0])
     return core, read_time(sources[1], core), read_stoch(sources[2], core)
 
 
 class _Builder:
-    def __init__(self, core: Core, second: SecondStage, scenarios: Scenarios, place: str) -> None:
-        self._core, self._second, self._scenarios, self._place = core, second, scenarios, place
+    def __init__(
+        self, core: Core, second: SecondStage, distribution: Distribution, place: str
+    ) -> None:
+        self._core, self._second, self._place = core, second, place
+        self._distribution = distribution
         self._model = Model(core.name)
         self._taken: set[str] = set()
         self._columns: dict[str, Expression] = {}
+        self._uncertain: dict[Entry, str] = {}
         # What the stoch file puts in place of the core's numbers.
         self._replaced: dict[Entry, Any] = {}
         self._matrix: dict[str, dict[str, Any]] = {r: dict(v) for r, v in core.matrix.items()}
-        self.notes = [*core.notes, *scenarios.notes]
+        self.notes = [*core.notes, *distribution.notes]
 
-    def problem(self, support: Support) -> Problem:
+    def problem(self, scenarios: list[Scenario], support: Support) -> Problem:
         model, core = self._model, self._core
         self._declare_columns()
-        self._declare_uncertainty(support)
+        self._declare_uncertainty()
+        self._set_support(support)
+        rows = self._distribution.rows(scenarios, list(self._uncertain))
+        model.uncertainty.samples(rows, weights=[scenario.weight for scenario in scenarios])
         self._set_objectives()
         for row, sense in core.senses.items():
             if sense != "N":
@@ -124,40 +152,61 @@ class _Builder:
                 variable = self._model.recourse.variable(self._name(name))
             self._columns[name] = variable
 
-    def _declare_uncertainty(self, support: Support) -> None:
-        uncertainty, random = self._model.uncertainty, {}
+    def _declare_uncertainty(self) -> None:
         given = {
             entry: values
-            for entry, values in self._scenarios.values.items()
+            for entry, values in self._distribution.possible().items()
             if self._core.senses.get(entry.row) != "N" or entry.row == self._core.objective
         }
         varying = {entry for entry, values in given.items() if min(values) != max(values)}
         for entry, values in given.items():
             obstacle = self._obstacle(entry, values)
             if obstacle and entry in varying:
-                raise InputError(self._scenarios.places[entry], *obstacle)
+                raise InputError(self._distribution.places[entry], *obstacle)
             # A number that every scenario shares is certain, unless all of them are.
             if entry in varying or not (varying or obstacle):
-                self._replaced[entry] = uncertainty.variable(self._name(self._label(entry)))
-                random[entry] = values
+                name = self._uncertain[entry] = self._name(self._label(entry))
+                self._replaced[entry] = self._model.uncertainty.variable(name)
             else:
                 self._replaced[entry] = values[0]
             if entry.kind == "matrix":
                 self._matrix[entry.row][entry.column] = self._replaced[entry]
-        if not random:
+        if not self._uncertain:
             raise InputError(
                 self._place, "nothing in the second stage is random", "check the files"
             )
-        if support == "box":
-            for entry, values in random.items():
-                xi, low, high = self._replaced[entry], min(values), max(values)
-                uncertainty.support([xi == low] if low == high else [xi >= low, xi <= high])
-            self.notes.append(
-                "The support is the smallest box that holds the scenarios. "
-                "It matters only at a positive radius; widen it if more can happen."
-            )
-        rows = list(zip(*random.values(), strict=True))
-        uncertainty.samples(rows, weights=self._scenarios.weights)
+
+    def _set_support(self, support: Support) -> None:
+        """From all of the model's scenarios, also where only some of them are drawn."""
+        if support == "free":
+            return
+        uncertainty, possible = self._model.uncertainty, self._distribution.possible()
+        varying = set()
+        for entry in self._uncertain:
+            xi, low, high = self._replaced[entry], min(possible[entry]), max(possible[entry])
+            uncertainty.support([xi == low] if low == high else [xi >= low, xi <= high])
+            if low != high:
+                varying.add(entry)
+        self.notes.append(
+            "The support is the smallest box that holds the scenarios. "
+            "It matters only at a positive radius; widen it if more can happen."
+        )
+        ties = list(self._distribution.ties(varying))
+        if not ties:
+            return
+        equations = shorten("; ".join(map(self._tie_text, ties[:3])), 200)
+        equations += f"; and {len(ties) - 3:,} more" if len(ties) > 3 else ""
+        self.notes.append(_TIE_NOTES[support].format(equations))
+        if support == "hull":
+            for entry, constant, multiples in ties:
+                terms = [factor * self._replaced[other] for other, factor in multiples.items()]
+                uncertainty.support(self._replaced[entry] == add([as_expression(constant), *terms]))
+
+    def _tie_text(self, tie: Tie) -> str:
+        terms = [f"{_short(f)} {self._uncertain[other]}" for other, f in tie.multiples.items()]
+        terms += [_short(tie.constant)] if tie.constant else []
+        right = " + ".join(terms).replace("+ -", "- ")
+        return f"{self._uncertain[tie.entry]} = {right}"
 
     def _obstacle(self, entry: Entry, values: list[Fraction]) -> tuple[str, str] | None:
         """The cause and the remedy, if this number cannot be uncertain."""
@@ -221,10 +270,12 @@ class _Builder:
             sense = "G" if width > 0 else "L"
         if sense == "E" or width == 0:
             yield left == right
-        elif not _is_infinite(right, 1 if sense == "L" else -1):
-            yield left <= right if sense == "L" else left >= right
+            return
+        sign, holds = {"L": (1, operator.le), "G": (-1, operator.ge)}[sense]
+        if not _is_infinite(right, sign):
+            yield holds(left, right)
             if width is not None and abs(width) < INFINITE:
-                yield left >= right - abs(width) if sense == "L" else left <= right + abs(width)
+                yield holds(as_expression(right - sign * abs(width)), left)
 
     def _bounds(self, name: str) -> Iterator[Constraint]:
         column, variable = self._core.columns[name], self._columns[name]
@@ -240,6 +291,10 @@ class _Builder:
             yield variable >= lower
         if upper is not None and not _is_infinite(upper, 1):
             yield variable <= upper
+
+
+def _short(number: Fraction) -> str:
+    return f"{Decimal(number.numerator) / number.denominator:.6g}"
 
 
 def _is_infinite(value: Any, sign: int) -> bool:

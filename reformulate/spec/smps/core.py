@@ -72,7 +72,12 @@ def read_core(source: Source) -> Core:
         elif section.title == "COLUMNS":
             _read_columns(core, section)
         else:
-            read = {"ROWS": _read_row, "BOUNDS": _read_bound}.get(section.title, _read_values)
+            read = {
+                "ROWS": _read_row,
+                "RHS": _read_values,
+                "RANGES": _read_values,
+                "BOUNDS": _read_bound,
+            }[section.title]
             for record in section.records:
                 read(core, record, section.title)
     if core.senses.get(core.objective) != "N" or not core.columns:
@@ -115,7 +120,7 @@ def _read_values(core: Core, record: Record, title: str) -> None:
     named = len(record.fields) % 2
     if named:
         _require_one_set(core, record, title, record.fields[0])
-    values = core.right if title == "RHS" else core.ranges
+    values = {"RHS": core.right, "RANGES": core.ranges}[title]
     for row, value in record.pairs(named):
         if values.setdefault(core.row(row, record), value) != value:
             raise record.error(f"{row} has two values in {title}", "keep one of them")

@@ -10,6 +10,9 @@ from reformulate.problem.names import shorten
 from reformulate.problem.numbers import exact_number
 
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
+_NOT_LINEAR = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "SOS", "INDICATORS")
+_WITH_OPTIONS = ("OBJSENSE", "OBJNAME", "INDEP", "BLOCKS", "SCENARIOS")
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Record:
     fields: list[str]
 
     def error(self, cause: str, remedy: str) -> InputError:
+        if self.fields[0].startswith("*"):
+            remedy += "; if the line is a comment, move its * to column 1"
         return InputError(self.place, cause, remedy)
 
     def require_fields(self, counts: Collection[int], layout: str) -> None:
@@ -60,14 +65,12 @@ def sections(source: Source, titles: Collection[str]) -> list[Section]:
     found: list[Section] = []
     for number, line in enumerate(source.text.split("\n"), start=1):
         words = line.split()
-        if not words or words[0].startswith("*"):
+        if not words or _is_comment(line, words):
             continue
         record, title = Record(f"{source.place}, line {number}", words), words[0].upper()
         if title == "ENDATA" and len(words) == 1:
             return found
-        # Free MPS need not indent its data, whose right-hand side is often named RHS.
-        is_data = title in ("RHS", "RANGES", "BOUNDS") and len(words) > 2
-        if not line[0].isspace() and title in titles and not is_data:
+        if title in titles and _is_header(line, words, found):
             found.append(Section(title, record))
         elif found and (line[0].isspace() or len(words) > 1) and title not in _NOT_LINEAR:
             if source.fixed:
@@ -84,4 +87,26 @@ def sections(source: Source, titles: Collection[str]) -> list[Section]:
     raise InputError(source.place, "there is no ENDATA line", "check that the file is whole")
 
 
-_NOT_LINEAR = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "SOS", "INDICATORS")
+def _is_comment(line: str, words: list[str]) -> bool:
+    """Past column 1 a star may start a name, so only stars alone before prose are a comment."""
+    return line.startswith("*") or (not words[0].strip("*") and not _NUMBER.fullmatch(words[-1]))
+
+
+def _is_header(line: str, words: list[str], found: list[Section]) -> bool:
+    """Whether a line that starts with a section's title opens it, and is no data of that name.
+
+    Indentation alone cannot tell: some files indent their headers, and free MPS need not its data.
+    """
+    title, ends_in_number = words[0].upper(), _NUMBER.fullmatch(words[-1])
+    if not found:
+        return True
+    if not line[0].isspace():
+        is_data = title in ("RHS", "RANGES", "BOUNDS") or (
+            ends_in_number and found[-1].title == "COLUMNS"
+        )
+        return len(words) <= 2 or not is_data
+    if len(words) == 1:
+        return found[-1].title != "OBJNAME" or bool(found[-1].records or found[-1].options)
+    if title == "PERIODS":
+        return all(section.title != title for section in found)
+    return title in _WITH_OPTIONS and not ends_in_number

@@ -1,54 +1,41 @@
 """The stoch file: which numbers of the core are random, and their scenarios."""
 
-import itertools
-import math
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import NamedTuple
 
 from reformulate.errors import InputError
 from reformulate.problem.names import shorten
-from reformulate.rational.arrays import ONE, ZERO
+from reformulate.rational.arrays import ZERO
 from reformulate.spec import limits
 from reformulate.spec.smps.core import INFINITE, Core
 from reformulate.spec.smps.records import Record, Section, Source, sections
+from reformulate.spec.smps.scenarios import Block, Distribution, Entry
 
 # Probabilities are often written to three or four places.
 _ROUNDING = Fraction(1, 200)
 _BOUNDS = {"UP": "upper", "LO": "lower", "FX": "fixed"}
-
-
-class Entry(NamedTuple):
-    """A number of the core: `kind` is matrix, right, lower, upper or fixed."""
-
-    kind: str
-    row: str = ""
-    column: str = ""
-
+# What a section's values do to the core's.
+_OPERATIONS: dict[str, Callable[[Fraction, Fraction], Fraction]] = {
+    "REPLACE": lambda _, value: value,
+    "ADD": operator.add,
+    "MULTIPLY": operator.mul,
+}
 
 Outcome = tuple[Fraction, dict[Entry, Fraction]]
 
 
-@dataclass(frozen=True)
-class Scenarios:
-    """`values` has a list for each entry, in which each scenario has its place."""
-
-    weights: list[Fraction]
-    values: dict[Entry, list[Fraction]]
-    places: dict[Entry, str]
-    notes: list[str]
-
-
 @dataclass
 class _Block:
-    """A random vector that is independent of the others."""
+    """A `Block` while it is read: an outcome may still leave some entries out."""
 
     name: str
     place: str
     outcomes: list[Outcome] = field(default_factory=list)
 
 
-def read_stoch(source: Source, core: Core) -> Scenarios:
+def read_stoch(source: Source, core: Core) -> Distribution:
     reader = _Reader(core)
     for section in sections(source, ("STOCH", "NAME", "INDEP", "BLOCKS", "SCENARIOS")):
         reader.read(section)
@@ -65,23 +52,14 @@ def read_stoch(source: Source, core: Core) -> Scenarios:
         if not all(weight for weight, _ in block.outcomes):
             notes.append("Outcomes of probability 0 are left out.")
         block.outcomes = [(weight / total, values) for weight, values in block.outcomes if weight]
-    count = math.prod(len(block.outcomes) for block in blocks)
-    if count > limits.SCENARIOS or count * len(reader.owners) > limits.SAMPLE_ENTRIES:
-        amount = f"{count:,}" if count < 10**12 else f"about 1e{math.log10(count):.0f}"
-        raise InputError(
-            source.place,
-            f"{amount} scenarios of {len(reader.owners)} entries are too many to list; the limits "
-            f"are {limits.SCENARIOS:,} scenarios and {limits.SAMPLE_ENTRIES:,} numbers",
-            "draw a sample of them, and give it as a SCENARIOS section",
-        )
-    joint = list(itertools.product(*(block.outcomes for block in blocks)))
-    positions = {id(block): k for k, block in enumerate(blocks)}
-    values = {}
+    values: dict[int, dict[Entry, list[Fraction]]] = {id(block): {} for block in blocks}
+    count = sum(len(owner.outcomes) for owner in reader.owners.values())
+    limits.require_within(count, limits.SAMPLE_ENTRIES, "numbers", source.place)
     for entry, owner in reader.owners.items():
-        k, default = positions[id(owner)], _core_value(core, entry)
-        values[entry] = [scenario[k][1].get(entry, default) for scenario in joint]
-    weights = [math.prod((weight for weight, _ in scenario), start=ONE) for scenario in joint]
-    return Scenarios(weights, values, reader.places, list(dict.fromkeys(notes)))
+        default = _core_value(core, entry)
+        values[id(owner)][entry] = [given.get(entry, default) for _, given in owner.outcomes]
+    complete = [Block([weight for weight, _ in b.outcomes], values[id(b)]) for b in blocks]
+    return Distribution(source.place, complete, reader.places, list(dict.fromkeys(notes)))
 
 
 def _core_value(core: Core, entry: Entry) -> Fraction:
@@ -91,9 +69,8 @@ def _core_value(core: Core, entry: Entry) -> Fraction:
         return core.right.get(entry.row, ZERO)
     column = core.columns[entry.column]
     lower, upper = column.lower or ZERO, INFINITE if column.upper is None else column.upper
-    if entry.kind == "fixed":
-        return lower if lower == upper else INFINITE
-    return lower if entry.kind == "lower" else upper
+    bounds = {"lower": lower, "upper": upper, "fixed": lower if lower == upper else INFINITE}
+    return bounds[entry.kind]
 
 
 class _Reader:
@@ -112,19 +89,19 @@ class _Reader:
                 raise section.records[0].error("the line is in no section", "add INDEP above it")
             return
         options = [option for option in section.options if option != "DISCRETE"]
-        if options not in ([], ["REPLACE"], ["ADD"], ["MULTIPLY"]):
+        if len(options) > 1 or not set(options) <= set(_OPERATIONS):
             raise section.header.error(
                 f"the distribution {shorten(' '.join(options))} has no list of scenarios",
                 "draw a sample from it, and give that as DISCRETE",
             )
         self._operation = options[0] if options else "REPLACE"
-        opening = {"BLOCKS": "BL", "SCENARIOS": "SC"}.get(section.title)
+        opening = {"INDEP": None, "BLOCKS": "BL", "SCENARIOS": "SC"}[section.title]
         block = None
         for record in section.records:
             if opening is None:
                 self._read_independent(record)
             elif record.fields[0].upper() == opening and not self._is_entry(record):
-                block = self._open_block(record) if opening == "BL" else self._open_scenario(record)
+                block = {"BL": self._open_block, "SC": self._open_scenario}[opening](record)
             elif block is None:
                 raise record.error("the value belongs to no outcome", f"add a line {opening} ...")
             else:
@@ -207,10 +184,8 @@ class _Reader:
             cause = f"this entry is random in {self.owners[entry].name} already"
             raise record.error(cause, "give each entry one distribution")
         self.places.setdefault(entry, record.place)
-        if self._operation != "REPLACE":
-            base = _core_value(self._core, entry)
-            value = base + value if self._operation == "ADD" else base * value
-        block.outcomes[-1][1][entry] = value
+        operation = _OPERATIONS[self._operation]
+        block.outcomes[-1][1][entry] = operation(_core_value(self._core, entry), value)
 
 
 def _probability(record: Record, position: int) -> Fraction:

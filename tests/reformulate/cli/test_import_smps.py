@@ -27,7 +27,16 @@ def test_import_writes_a_spec_with_its_notes(tmp_path, capsys):
 
 def test_a_refusal_loses_nothing(tmp_path):
     core = write_model(tmp_path)
-    assert "own files" in refusal(run, core, "-o", core)
+    assert "would replace the input" in refusal(run, core, "-o", core)
     (tmp_path / "shop.tim").unlink()
     assert "--time" in refusal(run, core, "-o", core)
     assert core.read_text() == CORE
+
+
+def test_a_seeded_sample(tmp_path, capsys):
+    core, spec = write_model(tmp_path), tmp_path / "shop.toml"
+    assert run(core, "-o", spec, "--sample", 7, "--seed", 3) == 0
+    assert "7 draws, with seed 3" in capsys.readouterr().out
+    assert len(load(spec).uncertainty.samples) == 7
+    assert "--sample" in refusal(run, core, "-o", spec, "--seed", 3)
+    assert "from 1 to" in refusal(run, core, "-o", spec, "--sample", 0)

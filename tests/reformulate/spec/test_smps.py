@@ -1,3 +1,4 @@
+import re
 from fractions import Fraction
 
 import highspy
@@ -185,3 +186,61 @@ MANY = [
 )
 def test_refusals(tmp_path, files, part):
     assert part in refusal(read_smps, write_model(tmp_path, **files))
+
+
+@pytest.mark.parametrize("name", ["*X", "*", "NAME", "TIME", "PERIODS", "ROWS", "INDEP"])
+def test_a_column_may_look_like_a_comment_or_a_section(tmp_path, name):
+    core = CORE.replace("RHS\n", f"* a comment\n    {name} COST 2 DEMAND 1\n  * prose\nRHS\n")
+    problem = read_smps(write_model(tmp_path, core)).problem
+    # Order 2, and rush 4 at the new price of 2 one time in four.
+    assert extensive_value(problem) == pytest.approx(4)
+
+
+@pytest.mark.parametrize("indent", [" ", "\t", "    "])
+def test_indented_headers(tmp_path, indent):
+    texts = (CORE.replace("ROWS", "OBJSENSE MIN\nOBJNAME\n COST\nROWS"), TIME, STOCH)
+    expected = contents(read_smps(write_model(tmp_path, *texts)).problem)
+    texts = (
+        re.sub(r"(?m)^(?=\S)", indent, text.replace("PERIODS", "PERIODS LP")) for text in texts
+    )
+    assert contents(read_smps(write_model(tmp_path, *texts)).problem) == expected
+
+
+def test_the_hull_keeps_what_every_scenario_ties(tmp_path):
+    lines = ["BLOCKS"]
+    for demand, cost in ((2, 3), (4, 4), (8, 6)):
+        lines += [" BL B T2 1/3", f" RUSH COST {cost}", f" RHS DEMAND {demand}"]
+    lines += ["INDEP", " ORDER COST 1 .5", " ORDER COST 2 .5"]
+    core = write_model(tmp_path, stoch=stoch_of(*lines))
+    note = read_smps(core).notes[1]
+    assert "(cost_RUSH = 0.5 DEMAND + 2)" in note and "--support hull" in note
+    # A single draw ties everything, but the support is that of the whole distribution.
+    for sample in (None, 1):
+        support = read_smps(core, support="hull", sample=sample).problem.uncertainty
+        assert support.S[support.equality].tolist() in ([[1, -0.5, 0]], [[-1, 0.5, 0]])
+        assert support.t[~support.equality].tolist() == [-3, 6, -2, 8, -1, 2]
+    assert len(read_smps(write_model(tmp_path)).notes) == 1
+
+
+def test_a_public_model_with_ties_has_its_value_on_the_hull():
+    if not PUBLIC.exists():
+        pytest.skip("the public SMPS files are absent")
+    solution = solve(read_smps(PUBLIC / "bl42" / "bl42.cor", support="hull").problem, radius=0.1)
+    assert [solution.lower, solution.upper] == pytest.approx([31.525652] * 2, rel=1e-6)
+
+
+def test_too_many_scenarios_can_be_sampled(tmp_path):
+    rows = [f"D{k}" for k in range(40)]
+    core = CORE.replace("COLUMNS", "".join(f" G {row}\n" for row in rows) + "COLUMNS")
+    core = core.replace("RHS\n", "".join(f" RUSH {row} 1\n" for row in rows) + "RHS\n")
+    lines = [f" RHS {row} {outcome}" for row in rows for outcome in ("0 0.9", "1 0.1")]
+    path = write_model(tmp_path, core, stoch=stoch_of("INDEP", *lines))
+    assert "--sample 100 --seed 0" in refusal(read_smps, path)
+    first, again, other = (
+        read_smps(path, sample=200, seed=seed).problem.uncertainty for seed in (1, 1, 2)
+    )
+    assert contents(first) == contents(again) != contents(other)
+    assert first.weights.tolist() == [Fraction(1, 200)] * 200
+    # Independent entries make each sample's sum binomial, of mean 4 and variance 3.6.
+    sums = first.samples.sum(axis=1).astype(float)
+    assert (sums.mean(), sums.var()) == pytest.approx((4, 3.6), rel=0.25)
