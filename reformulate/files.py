@@ -41,6 +41,8 @@ def require_writable(path: FilePath, *, inputs: Iterable[FilePath] = ()) -> None
             target.lstat()
         if target.is_dir():
             raise _unwritable(target, "it is a folder")
+        if target.exists() and not target.is_file():
+            raise _unwritable(target, "it is a device or a pipe")
         if not os.access(target.parent, os.W_OK) or not target.parent.is_dir():
             raise _unwritable(target, "its folder is missing or read-only")
     for source in (*inputs, *(_inputs.get() or ())):

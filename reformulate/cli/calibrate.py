@@ -10,6 +10,7 @@ from reformulate.cli.output import Commands, ExitStatus, add_json_flag, print_js
 from reformulate.cli.progress import StatusLine
 from reformulate.cli.running import add_runner_options, runner_options
 from reformulate.errors import InputError
+from reformulate.files import protecting_inputs
 
 
 def add_command(commands: Commands) -> None:
@@ -39,6 +40,7 @@ def add_command(commands: Commands) -> None:
     parser.set_defaults(run=run)
 
 
+@protecting_inputs()
 def run(arguments: argparse.Namespace) -> ExitStatus:
     if arguments.radius is not None and arguments.radii is not None:
         raise InputError("--radius", "it tries one radius, and --radii several", "give one of them")

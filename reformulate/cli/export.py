@@ -7,6 +7,7 @@ from dataclasses import asdict
 
 from reformulate.cli.options import add_form_option, add_problem_options, load_problem
 from reformulate.cli.output import Commands, ExitStatus, add_json_flag, print_json
+from reformulate.files import protecting_inputs, require_writable
 
 
 def add_command(commands: Commands) -> None:
@@ -34,13 +35,13 @@ def add_command(commands: Commands) -> None:
     parser.set_defaults(run=run)
 
 
+@protecting_inputs()
 def run(arguments: argparse.Namespace) -> ExitStatus:
     problem = load_problem(arguments)
     from reformulate.derivation.alternatives import derive_form
     from reformulate.exchange.exporting import export
-    from reformulate.files import require_writable
 
-    require_writable(arguments.output, inputs=[arguments.spec])
+    require_writable(arguments.output)
     derivation = derive_form(problem, arguments.form, delta=arguments.delta)
     written = export(
         derivation, arguments.output, cone=arguments.cone, reduced=not arguments.as_printed

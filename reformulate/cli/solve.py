@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 
 from reformulate.cli.options import add_form_option, add_problem_options, load_problem
-from reformulate.cli.output import Commands, ExitStatus, add_json_flag, print_json
+from reformulate.cli.output import Commands, ExitStatus, add_json_flag, write_and_print
 from reformulate.cli.progress import StatusLine
+from reformulate.files import protecting_inputs, require_writable
 
 
 def add_command(commands: Commands) -> None:
@@ -43,13 +44,13 @@ def add_command(commands: Commands) -> None:
     parser.set_defaults(run=run)
 
 
+@protecting_inputs()
 def run(arguments: argparse.Namespace) -> ExitStatus:
     problem = load_problem(arguments)
-    from reformulate.files import require_writable
     from reformulate.solving.solve import solve
 
     if arguments.certificate:
-        require_writable(arguments.certificate, inputs=[arguments.spec])
+        require_writable(arguments.certificate)
     with StatusLine() as line:
         solution = solve(
             problem,
@@ -63,10 +64,12 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
             certify=not arguments.no_certify,
             progress=lambda stage, lower, upper: line.show(f"{stage}: [{lower:.7g}, {upper:.7g}]"),
         )
-    if arguments.certificate:
-        solution.certificate.write(arguments.certificate)
-    if arguments.json:
-        print_json(solution.to_json())
-    else:
-        print(solution)
-    return ExitStatus.UNDECIDED if solution.status == "unknown" else ExitStatus.DONE
+    status = ExitStatus.UNDECIDED if solution.status == "unknown" else ExitStatus.DONE
+
+    def write() -> None:
+        if arguments.certificate:
+            solution.certificate.write(arguments.certificate)
+
+    return (
+        status if write_and_print(write, solution, as_json=arguments.json) else ExitStatus.BAD_INPUT
+    )

@@ -6,7 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from reformulate.errors import InputError
-from reformulate.files import write_atomically
+from reformulate.files import write_atomically, writing
 from reformulate.problem.names import suggestion
 
 _BUNDLE = files("reformulate.examples")
@@ -30,7 +30,7 @@ def write_example(name: str, folder: str | os.PathLike[str] = ".") -> list[Path]
         members += [samples, "data/CREDITS.md"]
         members += [c for c in companions if c.startswith(samples.removesuffix(".csv") + "-")]
     texts = {Path(folder, member): _text(member) for member in members}
-    try:
+    with writing(folder):
         missing = [path for path in texts if not os.path.lexists(path)]
         for path, text in texts.items():
             if path not in missing and path.read_bytes() != text.encode():
@@ -38,9 +38,6 @@ def write_example(name: str, folder: str | os.PathLike[str] = ".") -> list[Path]
                 raise InputError(str(path), "a different file of this name exists", remedy)
         for path in missing:
             path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        cause = f"the example cannot be written here ({error.strerror})"
-        raise InputError(str(error.filename), cause, "write it to another folder") from None
     for path in missing:
         write_atomically(path, texts[path])
     return list(texts)

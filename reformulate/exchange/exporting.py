@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from reformulate.relation import Relation
 from reformulate.tractable.numeric import Ints
 
 FORMATS = {".cbf": "CBF", ".dat-s": "SDPA"}
+_NUMBERING_AND_COMMENT = {"CBF": (0, "#"), "SDPA": (1, "*")}
 _IS = {
     Relation.EQUAL: "equal to",
     Relation.UPPER: "an upper bound on",
@@ -58,13 +60,17 @@ def export(source: Problem | Derivation, path: str | os.PathLike[str], **options
     if kind == "SDPA" and named.integer.any():
         cause = "the problem has integer variables, which the SDPA format cannot hold"
         raise InputError(str(path), cause, "write a .cbf file, or fix them")
-    first, mark = (0, "#") if kind == "CBF" else (1, "*")
+    first, mark = _NUMBERING_AND_COMMENT[kind]
     places = {name: _places(columns.ravel() + first) for name, columns in named.variables.items()}
     exported = Exported(str(path), kind, named.relation, named.sign, _meaning(named), places)
     notes = [exported.meaning, f"Variables, counted from {first}, each name's entries row by row:"]
     notes += [f"{name}: {where}" for name, where in places.items()]
     lines = (line for note in notes for line in textwrap.wrap(ascii(note)[1:-1], 96))
-    body = to_cbf(named.form, integer=named.integer) if kind == "CBF" else to_sdpa(named.form)
+    writers: dict[str, Callable[..., str]] = {
+        "CBF": partial(to_cbf, integer=named.integer),
+        "SDPA": to_sdpa,
+    }
+    body = writers[kind](named.form)
     write_atomically(path, "".join(f"{mark} {line}\n" for line in lines) + body)
     return exported
 

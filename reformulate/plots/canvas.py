@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import io
 import textwrap
-import uuid
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from reformulate.errors import InputError, missing_extra
+from reformulate.errors import missing_extra
+from reformulate.files import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,15 +41,10 @@ def canvas(axes: Axes | None, title: str) -> tuple[Figure, Axes]:
 
 def save(figure: Figure, path: Path) -> Path:
     """A failure leaves the old file whole."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        figure.savefig(draft, format=path.suffix[1:], dpi=150)
-        return draft.replace(path)
-    except OSError as error:
-        cause = f"the file cannot be written ({error.strerror})"
-        raise InputError(str(path), cause, "name a folder that you may write to") from None
-    finally:
-        draft.unlink(missing_ok=True)
+    stream = io.BytesIO()
+    figure.savefig(stream, format=path.suffix[1:], dpi=150)
+    write_atomically(path, stream.getvalue())
+    return path
 
 
 def _png(figure: Figure) -> bytes:

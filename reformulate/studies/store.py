@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import os
 import sqlite3
+import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, get_args
 
 from reformulate.errors import InputError
-from reformulate.files import write_atomically
+from reformulate.files import require_writable, write_atomically
 from reformulate.studies.rows import Row, Status, canonical
 
 FORMAT, VERSION = "reformulate-study", 1
@@ -42,7 +43,11 @@ def read_rows(folder: str | os.PathLike[str]) -> list[Row]:
     read_settings(folder)
     path, rows = Path(folder, ROWS), {}
     # What follows the last newline is a write that was cut short, or is under way.
-    lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
+    try:
+        lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
+    except OSError as error:
+        cause = f"the file cannot be read ({error.strerror})"
+        raise InputError(str(path), cause, "name the folder of an earlier run") from None
     for number, line in enumerate(lines, start=1):
         try:
             row = Row(**json.loads(line))
@@ -61,20 +66,32 @@ def opened(folder: Path, settings: Mapping[str, Any]) -> Iterator[Callable[[Row]
     """Hold the folder against other runs, and give the function that stores a row durably."""
     with _locked(folder):
         _settle(folder, json.loads(canonical(settings)))
-        with (folder / ROWS).open("a+b", buffering=0) as stream:
-            stream.seek(0)
-            stream.truncate(stream.read().rfind(b"\n") + 1)
+        require_writable(folder / ROWS)
+        with ExitStack() as stack:
+            with _storing(folder):
+                stream = stack.enter_context((folder / ROWS).open("a+b", buffering=0))
+                stream.seek(0)
+                stream.truncate(stream.read().rfind(b"\n") + 1)
 
             def append(row: Row) -> None:
                 line = json.dumps(vars(row)).encode() + b"\n"
-                try:
+                with _storing(folder):
                     while line:
                         line = line[stream.write(line) :]
                     os.fsync(stream.fileno())
-                except OSError as error:
-                    raise _unwritable(folder, error.strerror) from None
 
             yield append
+            # The system lets an open file be written to after it is deleted.
+            if not os.fstat(stream.fileno()).st_nlink:
+                warnings.warn(f"{folder} went away during the run; nothing is stored", stacklevel=2)
+
+
+@contextmanager
+def _storing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise _unwritable(folder, error.strerror) from None
 
 
 @contextmanager
@@ -86,7 +103,9 @@ def _locked(folder: Path) -> Iterator[None]:
             cause = "the folder holds other files, and no study"
             raise InputError(str(folder), cause, "name a new or an empty folder")
         lock = sqlite3.connect(folder / LOCK, timeout=0, isolation_level=None)
-    except (OSError, sqlite3.Error) as error:
+    except InputError:
+        raise
+    except (OSError, ValueError, sqlite3.Error) as error:
         raise _unwritable(folder, getattr(error, "strerror", str(error))) from None
     with closing(lock):
         try:

@@ -9,7 +9,7 @@ import pytest
 from reformulate.spec.samples import read_samples
 from tests.support.specs import refusal
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*read by position")
+pytestmark = pytest.mark.filterwarnings("ignore:.*read by position", "ignore:.*and skipped")
 
 ROWS = [[1.5, 1200], [-0.25, 3]]
 CLEAN = "day,K\u00e4se,lamb\nMon,1.5,1200\nTue,-0.25,3\n"
