@@ -16,6 +16,7 @@ class NoteKind(StrEnum):
     UNPROVED_UPPER = "unproved-upper"
     ROUTE_FAILED = "route-failed"
     INFEASIBLE = "infeasible"
+    IDLE_BOUNDS = "idle-bounds"
 
 
 class Note(str):

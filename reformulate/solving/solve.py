@@ -8,6 +8,8 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Literal, get_args
 
+import numpy as np
+
 from reformulate.backends.registry import get_backend
 from reformulate.deadline import Deadline
 from reformulate.derivation.alternatives import derive_form
@@ -20,6 +22,7 @@ from reformulate.problem.standard import Problem
 from reformulate.relation import Relation
 from reformulate.solving.conic import ConicSolver
 from reformulate.solving.explanation import final_notes
+from reformulate.solving.idle_bounds import run_presolved
 from reformulate.solving.programs import vetted
 from reformulate.solving.search import Progress, Search
 from reformulate.solving.sets.search import ChebyshevSearch, FirstOrderSearch
@@ -82,17 +85,28 @@ def solve(
     search = _SEARCHES.get(kind, Search)(
         on_affine_hull(problem) if kind == "chebyshev" else problem, conic, certify, progress
     )
-    try:
+
+    def routes(search: Search) -> None:
         if form is None:
             _run(search, method, perturbation)
         else:
-            search.through_form(form, derivation, branch=method == "conic")
+            own = (
+                derivation
+                if search.problem is problem
+                else derive_form(search.problem, form, delta=perturbation)
+            )
+            search.through_form(form, own, branch=method == "conic")
             if method != "conic" and not search.is_done:
                 search.exactly()
         if method == "conic" and search.may_fall and search.bracket.lower == -math.inf:
             search.confirm_falling()
         if not search.is_done and search.bracket.upper == math.inf:
             search.rule_out_decisions()
+
+    try:
+        # Extreme data can overflow in floating point, which only proposes what is then checked.
+        with np.errstate(over="ignore"):
+            run_presolved(search, routes)
     except KeyboardInterrupt:
         search.note(INTERRUPTION)
         if not search.programs and (form is not None or method != "exact"):

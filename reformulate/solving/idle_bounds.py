@@ -1,0 +1,100 @@
+"""Running the routes on a presolved problem, and keeping what holds for the original."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from reformulate.deadline import Deadline
+from reformulate.errors import InputError, Undecided
+from reformulate.exact.bracket import Bracket
+from reformulate.notes import INTERRUPTION, Note, NoteKind
+from reformulate.relation import Relation
+from reformulate.solving.postsolve import lower_bound, upper_bound
+from reformulate.solving.presolve import Presolved, presolve
+from reformulate.solving.search import Progress, Search, merged
+from reformulate.solving.solution import is_closed
+
+# The routes' share of a time limit; the rest is for carrying their proofs over.
+ROUTES_SHARE = 0.85
+# Seconds for carrying a proof over: after Ctrl-C, and where no time limit is given.
+GRACE = 1.0
+PATIENCE = 60.0
+
+
+def run_presolved(search: Search, routes: Callable[[Search], None]) -> None:
+    """Run the routes without the very large bounds, and then with them unless that was enough."""
+    try:
+        presolved = presolve(search.problem)
+        settled = presolved is not None and _settles(presolved, search, routes)
+    except InputError:
+        settled = False  # The problem needs those bounds to be one that the routes take.
+    if not settled:
+        routes(search)
+
+
+def _settles(presolved: Presolved, search: Search, routes: Callable[[Search], None]) -> bool:
+    deadline = search.solver.deadline
+    inner = type(search)(
+        presolved.relaxed,
+        replace(search.solver, deadline=deadline.share(ROUTES_SHARE)),
+        # Only a proof can show that the recourse stays within its bounds.
+        search.certify or bool(presolved.recourse.any()),
+        search.progress and _valid_part(presolved, search.progress),
+    )
+    try:
+        routes(inner)
+    except KeyboardInterrupt:
+        _carry_over(presolved, inner.bracket, search, deadline.within(GRACE, INTERRUPTION))
+        raise
+    if math.isinf(deadline.moment):
+        deadline = deadline.within(PATIENCE, f"the proof takes over {PATIENCE:g} s")
+    _carry_over(presolved, inner.bracket, search, deadline)
+
+    found, kept = inner.bracket, search.bracket
+    is_whole = is_closed(kept.lower, found.lower) and is_closed(found.upper, kept.upper)
+    # A route that is left with no bound may need the bounded support that it lost.
+    is_finite = math.isfinite(kept.lower) and math.isfinite(kept.upper)
+    if not (search.is_done or (is_whole and (is_finite or not presolved.support.any()))):
+        return False
+    rows = "1 very large bound" if presolved.count == 1 else f"{presolved.count} very large bounds"
+    text = f"Solved without {rows}. The results hold for the problem as written."
+    search.bracket = replace(kept, notes=(*found.notes, Note(NoteKind.IDLE_BOUNDS, text)))
+    # Only bounds that meet show that the two problems have one value.
+    values = Relation.EQUAL if is_closed(kept.lower, kept.upper) else _relation(presolved)
+    search.programs = {
+        name: replace(
+            program,
+            relation=program.relation.then(values),
+            status=f"{program.status}; without {rows}",
+        )
+        for name, program in inner.programs.items()
+    }
+    if not search.is_done and inner.solver.deadline.passed:
+        search.note(Note(NoteKind.TIME_LIMIT, inner.solver.deadline.reason))
+    return True
+
+
+def _carry_over(presolved: Presolved, found: Bracket, search: Search, deadline: Deadline) -> None:
+    for side in (lower_bound, upper_bound):
+        try:
+            search.bracket = merged(search.bracket, side(presolved, found, deadline))
+        except Undecided as stop:
+            search.note_failure("A bound found without the very large bounds was not proved", stop)
+
+
+def _relation(presolved: Presolved) -> Relation:
+    """Of the relaxed value to the original: we choose more freely, or nature does."""
+    ours = presolved.first_stage.any() or presolved.recourse.any()
+    relation = Relation.LOWER if ours else Relation.EQUAL
+    return relation.then(Relation.UPPER) if presolved.support.any() else relation
+
+
+def _valid_part(presolved: Presolved, progress: Progress) -> Progress:
+    relation = _relation(presolved)
+    return lambda stage, lower, upper: progress(
+        stage,
+        lower if relation is Relation.LOWER else -math.inf,
+        upper if relation is Relation.UPPER else math.inf,
+    )
