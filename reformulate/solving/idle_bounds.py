@@ -10,6 +10,7 @@ from reformulate.deadline import Deadline
 from reformulate.errors import InputError, Undecided
 from reformulate.exact.bracket import Bracket
 from reformulate.notes import INTERRUPTION, Note, NoteKind
+from reformulate.problem.validation import validate
 from reformulate.relation import Relation
 from reformulate.solving.postsolve import lower_bound, upper_bound
 from reformulate.solving.presolve import Presolved, presolve
@@ -35,6 +36,7 @@ def run_presolved(search: Search, routes: Callable[[Search], None]) -> None:
 
 
 def _settles(presolved: Presolved, search: Search, routes: Callable[[Search], None]) -> bool:
+    validate(presolved.relaxed)
     deadline = search.solver.deadline
     inner = type(search)(
         presolved.relaxed,
@@ -54,9 +56,9 @@ def _settles(presolved: Presolved, search: Search, routes: Callable[[Search], No
 
     found, kept = inner.bracket, search.bracket
     is_whole = is_closed(kept.lower, found.lower) and is_closed(found.upper, kept.upper)
-    # A route that is left with no bound may need the bounded support that it lost.
-    is_finite = math.isfinite(kept.lower) and math.isfinite(kept.upper)
-    if not (search.is_done or (is_whole and (is_finite or not presolved.support.any()))):
+    # A missing bound may be one that only the rows can give.
+    is_finite = kept.upper < math.inf and (kept.lower > -math.inf or not search.certify)
+    if not (search.is_done or (is_whole and is_finite)):
         return False
     rows = "1 very large bound" if presolved.count == 1 else f"{presolved.count} very large bounds"
     text = f"Solved without {rows}. The results hold for the problem as written."

@@ -1,14 +1,19 @@
 """Very large bounds, and data in very large or very small units."""
 
 import math
+from dataclasses import replace
 from functools import cache
 
+import numpy as np
 import pytest
 
+from reformulate.problem.ambiguity import Empirical, Robust, Wasserstein
+from reformulate.rational.arrays import exact, identity, zeros
 from reformulate.solving.presolve import presolve
 from reformulate.solving.solve import solve
 from reformulate.spec.file import load
 from reformulate.spec.matrices import from_matrices
+from tests.support.ambiguous import BALLS, MOMENT_SETS, generated
 from tests.support.brackets import hinges
 from verify.checker import check
 
@@ -172,3 +177,51 @@ def test_large_data_make_a_large_bound_ordinary(products):
 @pytest.mark.parametrize("name", ["2-wasserstein", "robust", "empirical"])
 def test_the_value_follows_the_units(products, name, cost, unit):
     assert_proved(products(name, unit=unit, cost=cost), VALUES[name] * cost * float(f"1{unit}"))
+
+
+def boxed(problem, places, M=10**15):
+    """The problem with `-M <= v <= M` for the variables of the first stage, support or recourse."""
+
+    def walls(part, matrix, constants, sign=1):
+        size = getattr(part, matrix).shape[1]
+        return {
+            matrix: np.vstack([identity(size), -identity(size), getattr(part, matrix)]),
+            constants: np.append(exact([sign * M] * 2 * size), getattr(part, constants)),
+            "equality": np.append(np.zeros(2 * size, dtype=bool), part.equality),
+        }
+
+    def padded(matrix):
+        return np.vstack([zeros(2 * len(recourse.q), matrix.shape[1]), matrix])
+
+    first, support, recourse = problem.first_stage, problem.uncertainty, problem.recourse
+    if places[0]:
+        first = replace(first, **walls(first, "A", "b"))
+    if places[1]:
+        support = replace(support, **walls(support, "S", "t"))
+    if places[2]:
+        Tx = {n: padded(matrix) for n, matrix in recourse.Tx.items()}
+        rows = walls(recourse, "W", "h0", -1)
+        recourse = replace(recourse, **rows, T0=padded(recourse.T0), H=padded(recourse.H), Tx=Tx)
+    return replace(problem, first_stage=first, uncertainty=support, recourse=recourse)
+
+
+def drawn(seed):
+    sets = (*BALLS[:3], *MOMENT_SETS[1:3], Wasserstein(0.5), Wasserstein(2), Robust(), Empirical())
+    plain = generated(seed, sets)
+    return plain, boxed(plain, [(seed % 7 + 1) >> bit & 1 for bit in range(3)])
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 18))]
+)
+def test_generated_problems_in_a_very_large_box(seed):
+    """On a bounded support the box is idle. Elsewhere it may not be, and the checker judges."""
+    plain, problem = drawn(seed)
+    reference = solve(plain)
+    if len(plain.uncertainty.t) and reference.status == "optimal":
+        assert_proved(problem, reference.upper)
+        return
+    solution = solve(problem)
+    certificate = solution.certificate
+    if certificate.lower or certificate.upper:
+        assert check(problem, certificate.to_json()).accepted
