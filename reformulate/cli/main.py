@@ -1,19 +1,19 @@
 """Gathers the subcommands, and turns errors into messages and exit statuses."""
 
 import argparse
-import atexit
-import gc
 import io
-import os
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from importlib.metadata import entry_points, version
 from typing import NoReturn
 
 from reformulate.cli.output import ExitStatus, print_json
 from reformulate.errors import InputError, Undecided
+from reformulate.siblings import siblings_from
 
 # Modules of this package with an `add_command`; other packages add theirs as entry points.
 COMMANDS = (
@@ -26,6 +26,8 @@ COMMANDS = (
     "import_smps",
     "export",
 )
+# Two commands at once would each put back the other's settings.
+_one_at_a_time = threading.RLock()
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,20 +53,17 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:
-        # SymPy and SciPy make many objects and no garbage; the search slows start and exit.
-        gc.set_threshold(50_000)
-        atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    words = list(sys.argv[1:] if argv is None else argv)
+    """Run a command, and leave the caller's process as it was."""
+    with _one_at_a_time, siblings_from(), _plain_warnings(), _escaping_output():
+        return _run(list(sys.argv[1:] if argv is None else argv))
+
+
+def _run(words: list[str]) -> int:
     wants_json = "--json" in words
     try:
         arguments = build_parser().parse_args(words)
         wants_json = getattr(arguments, "json", False) or getattr(arguments, "format", "") == "json"
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            return int(arguments.run(arguments))
+        return int(arguments.run(arguments))
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         if wants_json:
@@ -79,10 +78,31 @@ def main(argv: Sequence[str] | None = None) -> int:
             print_json({"undecided": reason})
         return ExitStatus.UNDECIDED
     except BrokenPipeError:
-        # The reader, such as `head`, has what it wanted; keep the exit from flushing again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # The reader, such as `head`, has what it wanted.
         return ExitStatus.DONE
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def _escaping_output() -> Iterator[None]:
+    """A character that the terminal lacks is escaped, and does not end the command."""
+    stream = sys.stdout
+    if not isinstance(stream, io.TextIOWrapper):
+        yield
+        return
+    errors = stream.errors
+    stream.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    finally:
+        with suppress(BrokenPipeError):
+            stream.reconfigure(errors=errors)
