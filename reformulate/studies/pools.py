@@ -51,7 +51,7 @@ def this_process(function: Function) -> Iterator[Pool]:
     try:
         yield Pool(submit, lambda: 1)
     finally:
-        if watch:
+        if watch and signal.getsignal(signal.SIGINT) is interrupt:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 

@@ -23,7 +23,7 @@ from verify.referee.reading import Reading
 from verify.referee.report import RefereeReport
 from verify.referee.run import TIMEOUT, TOLERANCE, Case, require_run, resolved
 from verify.referee.search import Search
-from verify.referee.worker import Worker
+from verify.referee.worker import Confined
 
 BATCH = 200
 
@@ -50,7 +50,7 @@ def referee_campaign(
     case = Case(_absolute(candidate), claim, timeout, tolerance)
     require_run(examples, seed, out)
     resolved(family)
-    with contextlib.closing(Worker(candidate, timeout)) as worker:
+    with contextlib.closing(Confined(candidate, timeout)) as worker:
         worker.start()  # A file that cannot be imported is refused once, and not by every batch.
     settings = {"candidate": _fingerprint(candidate), "family": _fingerprint(family)}
     settings |= {"claim": claim, "timeout": str(timeout), "tolerance": str(tolerance)}

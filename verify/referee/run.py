@@ -25,7 +25,7 @@ from verify.referee.judge import Judge, Ruling, oracle
 from verify.referee.loading import load, split
 from verify.referee.report import Failure, RefereeReport, Tightness
 from verify.referee.search import Search, search_family, search_strategy
-from verify.referee.worker import Candidate, Worker
+from verify.referee.worker import Candidate, Confined
 from verify.strategies import classify
 
 CLAIMS = {"upper": Relation.UPPER, "lower": Relation.LOWER, "exact": Relation.EQUAL}
@@ -89,14 +89,14 @@ class Case:
         if not isinstance(tolerance, int | float) or not 1e-8 <= tolerance < 1:
             raise InputError("tolerance", f"it is {tolerance!r}", "give at least 1e-8, and below 1")
 
-    def judge(self, worker: Worker) -> Judge:
+    def judge(self, worker: Confined) -> Judge:
         return Judge(worker.measure, CLAIMS[self.claim], self.tolerance, self.truth or oracle)
 
     def search(
         self, family: Any, examples: int, seed: int, progress: Callable[[int], None] | None = None
     ) -> Search:
         as_problem = partial(_as_problem, any_form=self.truth is not None)
-        with contextlib.closing(Worker(self.candidate, self.timeout)) as worker:
+        with contextlib.closing(Confined(self.candidate, self.timeout)) as worker:
             search = Search(self.judge(worker), examples, seed, progress or (lambda _: None))
             _search(search, resolved(family), as_problem)
         return search

@@ -1,0 +1,104 @@
+"""The candidate that is judged is the one that the user has, wherever the referee is called."""
+
+import importlib
+import multiprocessing
+import sys
+import threading
+
+import clarabel
+import cvxpy as cp
+import numpy as np
+import picos
+import pytest
+
+from reformulate.errors import InputError
+from reformulate.workers import launch
+from tests.support.candidates import line
+from verify.referee import referee
+
+
+def least_eigenvalue(order=30):
+    X = cp.Variable((order, order), PSD=True)
+    costs = np.ones((order, order)) + 3 * np.eye(order)
+    return cp.Problem(cp.Minimize(cp.trace(costs @ X)), [cp.trace(X) == 1])
+
+
+def verdict_on_a_solved_program(_=None):
+    """The least eigenvalue is 3, as is the worst case."""
+    return referee(
+        lambda d: least_eigenvalue().solve(solver="CLARABEL") + 1e-9, "exact", family=line()
+    ).verdict
+
+
+def test_clarabel_works_in_the_worker_after_it_has_had_threads_here():
+    assert clarabel.DefaultSettings().max_threads == 0  # As many as there are cores.
+    least_eigenvalue().solve(solver="CLARABEL")
+    assert verdict_on_a_solved_program() == "held"
+
+
+def verdict_on_a_number(_):
+    return referee(lambda d: 3, "exact", family=line()).verdict
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_referee_works_in_a_pool_of_daemons():
+    least_eigenvalue().solve(solver="CLARABEL")
+    assert verdict_on_a_number(0) == "held"
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        assert pool.map(verdict_on_a_solved_program, range(2)) == ["held", "held"]
+
+
+def test_the_referee_works_without_forking(monkeypatch):
+    monkeypatch.setattr(launch, "FORKING_IS_SAFE", False)
+    assert verdict_on_a_number(0) == "held"
+
+
+def test_a_function_is_judged_with_its_present_globals(tmp_path, monkeypatch):
+    (tmp_path / "my_options.py").write_text("SHIFT = 0\n")
+    (tmp_path / "my_bounds.py").write_text(
+        "import my_options\nSCALE = 0\ndef bound(d): return SCALE * d.radius + my_options.SHIFT\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("my_bounds")
+    del sys.modules["my_bounds"], sys.modules["my_options"]
+    monkeypatch.setitem(sys.modules, "my_bounds", module)
+    module.SCALE, module.my_options.SHIFT = 1, 1
+    assert referee(module.bound, "exact", family=line())
+
+
+def test_a_function_may_hold_a_lock_a_log_and_a_solved_model(tmp_path):
+    lock, x, radius = threading.Lock(), cp.Variable(), cp.Parameter(value=0)
+    model = cp.Problem(cp.Minimize(x), [x >= 1 + radius])
+    model.solve(solver="CLARABEL")
+    with (tmp_path / "log").open("w") as log:
+
+        def bound(d):
+            with lock:
+                print("called", file=log)
+            radius.value = d.radius
+            # Enough new variables that one would share its number with x, were that possible.
+            others = [cp.Variable() for _ in range(min(x.id, 300))]
+            assert cp.Variable().id > x.id
+            return cp.Problem(model.objective, [*model.constraints, cp.hstack(others) == 7])
+
+        assert referee(bound, "exact", family=line())
+    assert (tmp_path / "log").read_text() == "called\n"
+
+
+def test_a_function_may_hold_a_picos_variable():
+    x = picos.RealVariable("x")
+
+    def bound(d):
+        model, y = picos.Problem(), picos.RealVariable("y")
+        model.set_objective("min", x + y)
+        model.add_list_of_constraints([x >= 1, y >= d.radius])
+        return model
+
+    assert referee(bound, "exact", family=line())
+
+
+def test_a_function_that_cannot_travel_is_refused():
+    numbers = (n for n in range(9))
+    with pytest.raises(InputError, match=r"cannot be sent(.|\n)*FILE.py"):
+        referee(lambda d: next(numbers), "exact", family=line())
