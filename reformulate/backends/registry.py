@@ -15,6 +15,7 @@ from reformulate.backends.form import ConicForm, SolverReport
 from reformulate.backends.trivial import solve_trivial
 from reformulate.deadline import Deadline
 from reformulate.errors import InputError, missing_extra
+from reformulate.workers.serving import in_worker
 
 # Each backend's solvers, the default first.
 SOLVERS = {
@@ -24,6 +25,9 @@ SOLVERS = {
     "mosek": ("mosek",),
 }
 _EXTRA_PACKAGES = {"picos": ("picos", "cvxopt"), "mosek": ("mosek",)}
+# These run in a worker, as they would change the caller's process: SCS prints and takes over
+# Ctrl-C, HiGHS fixes the size of its thread pool, and PICOS resets CVXOPT's global options.
+_INTRUSIVE = ("scs", "highs", "cvxopt")
 _LINEAR_CONES: frozenset[Cone] = frozenset({"zero", "nonnegative"})
 _ALL_CONES: frozenset[Cone] = frozenset({"zero", "nonnegative", "second_order", "psd"})
 
@@ -49,12 +53,14 @@ class Backend:
         if deadline.passed:
             return SolverReport("time_limit", detail="no time was left to start the solver")
         try:
-            with (
-                warnings.catch_warnings(action="ignore"),
-                contextlib.redirect_stdout(io.StringIO()),
-            ):
-                module = importlib.import_module(f"reformulate.backends.with_{self.name}")
-                report = module.solve(form, self.solver, deadline, tolerance)
+            if self.solver not in _INTRUSIVE:
+                report = self._run(form, deadline, tolerance)
+            elif in_worker():
+                report = self._run_muted(form, deadline, tolerance)
+            else:
+                from reformulate.workers.worker import call_apart
+
+                report = call_apart(self._run_muted, form, deadline, tolerance)
         except InputError:
             raise
         except BaseException as error:
@@ -63,6 +69,17 @@ class Backend:
                 raise
             return SolverReport("failed", detail=f"{type(error).__name__}: {error}")
         return _without_junk(report)
+
+    def _run(self, form: ConicForm, deadline: Deadline, tolerance: float) -> SolverReport:
+        module = importlib.import_module(f"reformulate.backends.with_{self.name}")
+        with np.errstate(all="ignore"):
+            report: SolverReport = module.solve(form, self.solver, deadline, tolerance)
+        return report
+
+    def _run_muted(self, form: ConicForm, deadline: Deadline, tolerance: float) -> SolverReport:
+        """Only for a worker: warnings and standard output belong to the whole process."""
+        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+            return self._run(form, deadline, tolerance)
 
     def _check(self, form: ConicForm) -> None:
         height = form.zero + form.nonnegative + sum(form.second_order)

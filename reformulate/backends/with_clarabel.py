@@ -1,9 +1,7 @@
 """Clarabel, called directly. Its conventions are those of `ConicForm`."""
 
-import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import clarabel
@@ -34,6 +32,8 @@ def solve(form: ConicForm, solver: str, deadline: Deadline, tolerance: float) ->
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
     # A decomposed cone's dual is completed afterwards, outside the solver's tolerances.
     settings.chordal_decomposition_enable = False
+    # More threads come from a pool that outlives the solve, and hangs any child forked later.
+    settings.max_threads = 1
     cones = [
         cone(order)
         for cone, orders in (
@@ -49,9 +49,7 @@ def solve(form: ConicForm, solver: str, deadline: Deadline, tolerance: float) ->
     matrix.sum_duplicates()
     quadratic = sparse.csc_array((len(form.c), len(form.c)))
     engine = clarabel.DefaultSolver(quadratic, form.c, matrix, form.b, cones, settings)
-    with _deferred_interrupt() as interrupted:
-        engine.set_termination_callback(lambda _: interrupted.is_set() or deadline.passed)
-        solution = engine.solve()
+    solution = _interruptibly(engine, deadline)
     status = str(solution.status)
     return SolverReport(
         STATUSES.get(status, "failed"),
@@ -61,18 +59,14 @@ def solve(form: ConicForm, solver: str, deadline: Deadline, tolerance: float) ->
     )
 
 
-@contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Hold Ctrl-C until the block ends, as Clarabel swallows what its callback raises."""
-    interrupted = threading.Event()
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield interrupted
-        return
-    signal.signal(signal.SIGINT, lambda *_: interrupted.set())
-    try:
-        yield interrupted
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if interrupted.is_set():
-            handler(signal.SIGINT, None)
+def _interruptibly(engine: Any, deadline: Deadline) -> Any:
+    """Clarabel swallows what its callback raises, so it runs on a thread that Ctrl-C is not for."""
+    abandoned = threading.Event()
+    engine.set_termination_callback(lambda _: abandoned.is_set() or deadline.passed)
+    if threading.current_thread() is not threading.main_thread():
+        return engine.solve()
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            return thread.submit(engine.solve).result()
+        finally:
+            abandoned.set()

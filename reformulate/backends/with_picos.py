@@ -1,4 +1,4 @@
-"""CVXOPT through PICOS."""
+"""CVXOPT through PICOS. It runs in a worker, whose standard output is ours to redirect."""
 
 import contextlib
 import io

@@ -1,15 +1,22 @@
 import signal
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+import threading
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor, wait
 from unittest import mock
 
+import numpy as np
 import pytest
+from scipy import sparse
 
 from reformulate.backends import with_clarabel
+from reformulate.backends.form import ConicForm
 from reformulate.backends.registry import get_backend
 from reformulate.deadline import Deadline
 from reformulate.errors import InputError
+from tests.support.cases import ROOT
 from tests.support.conic_forms import SHAPES, planted
 
 FORM = planted(0, **SHAPES["mixed"])[0]
@@ -60,14 +67,20 @@ def test_exceptions_and_panics_are_failures(kind):
 
 @pytest.mark.parametrize("name", ["cvxpy", "clarabel"])
 def test_ctrl_c_stops_clarabel_at_the_next_iteration(name):
-    polls = []
+    polls, heard = [], threading.Event()
+
+    def handler(*_):
+        heard.set()
+        raise KeyboardInterrupt
 
     def passed(_):
-        if signal.getsignal(signal.SIGINT) is not handler:
-            polls.append(signal.raise_signal(signal.SIGINT))
+        if threading.current_thread() is not threading.main_thread():
+            polls.append(signal.getsignal(signal.SIGINT))
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            heard.wait(60)
+            time.sleep(0.2)
         return False
 
-    handler = signal.default_int_handler
     previous = signal.signal(signal.SIGINT, handler)
     try:
         with (
@@ -75,9 +88,46 @@ def test_ctrl_c_stops_clarabel_at_the_next_iteration(name):
             pytest.raises(KeyboardInterrupt),
         ):
             get_backend(name).solve(FORM)
-        assert len(polls) == 1 and signal.getsignal(signal.SIGINT) is handler
+        assert polls == [handler]
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "scs", "highs", "cvxopt"])
+def test_the_process_is_as_it_was_during_solves_on_two_threads_and_after(solver, monkeypatch):
+    options = pytest.importorskip("cvxopt.solvers").options
+    monkeypatch.setitem(options, "maxiters", 7)
+    form, backend = planted(0, **SHAPES["lp"])[0], get_backend(solver=solver)
+
+    def state():
+        handler = signal.getsignal(signal.SIGINT)
+        return sys.stdout, id(warnings.filters), handler, tuple(options.items())
+
+    before, seen = state(), set()
+    with ThreadPoolExecutor(2) as pool:
+        solves = [pool.submit(backend.solve, form) for _ in range(6)]
+        while wait(solves, 0.0005).not_done:
+            seen.add(state())
+    assert {each.result().status for each in solves} == {"optimal"}
+    assert seen | {state()} == {before}
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
+def test_a_child_forked_after_a_solve_can_use_clarabel():
+    script = (
+        "import multiprocessing, cvxpy as cp, numpy as np\n"
+        "from reformulate.backends.registry import get_backend\n"
+        "from tests.support.conic_forms import planted\n"
+        "def own():\n"
+        "    X = cp.Variable((30, 30), PSD=True)\n"
+        "    least = cp.Minimize(cp.trace(np.ones((30, 30)) @ X))\n"
+        "    return cp.Problem(least, [cp.diag(X) == 1]).solve(solver='CLARABEL')\n"
+        "get_backend().solve(planted(0, **{**SHAPE, 'psd': (30,)})[0])\n"
+        "with multiprocessing.get_context('fork').Pool(1) as pool:\n"
+        "    assert abs(pool.apply_async(own).get(60)) < 1e-5\n"
+    ).replace("SHAPE", repr(SHAPES["mixed"]))
+    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 0
 
 
 def test_clarabel_keeps_its_iterate_at_the_time_limit():
@@ -90,9 +140,10 @@ def test_cvxopt_stops_at_the_time_limit():
     assert with_picos.solve(FORM, "cvxopt", Deadline.after(0), 1e-9).status == "time_limit"
 
 
-def test_cvxopt_declines_what_it_cannot_hold(monkeypatch):
-    monkeypatch.setattr(pytest.importorskip("reformulate.backends.with_picos"), "DENSE_LIMIT", 10)
-    report = get_backend("picos").solve(FORM)
+def test_cvxopt_declines_what_it_cannot_hold():
+    pytest.importorskip("picos")
+    ones = np.ones(8000)
+    report = get_backend("picos").solve(ConicForm(ones, sparse.eye_array(8000), ones, 0, 8000))
     assert report.status == "failed" and "too many" in report.detail
 
 
