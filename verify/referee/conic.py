@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,8 @@ from verify.referee.reading import Level, Reading, Unusable
 # A ray counts if it rules out every point whose entries are below the inverse of this.
 RAY_ERROR = 1e-6
 INTEGER_ERROR = 1e-6
+# Errors are measured on a linear objective, and with a quadratic one HiGHS ignores integrality.
+_CONIC = {"use_quad_obj": False}
 
 
 def _clarabel(tolerance: float, **more: Any) -> dict[str, Any]:
@@ -45,10 +48,17 @@ class _Vectors:
 def read_cvxpy(problem: Any, attempt: int) -> Reading:
     if not problem.is_dcp():
         raise Unusable("it returned a CVXPY problem that is not convex by the DCP rules")
+    problem = _with_constraints_in_sight(problem)
     if problem.is_mixed_integer() or not problem.variables():
         return _read_by_highs(problem, attempt)
     source, solver, options = _WAYS[attempt]
-    data, chain, inverse = problem.get_problem_data(solver, solver_opts={"use_quad_obj": False})
+    try:
+        data, chain, inverse = problem.get_problem_data(solver, solver_opts={**_CONIC})
+    except cp.SolverError:
+        return _read_by_highs(problem, attempt)
+    # Constraints and atoms can bring integers of their own, which these solvers would relax.
+    if data[cp.settings.PARAM_PROB].is_mixed_integer():
+        return _read_by_highs(problem, attempt)
     A, b, c = data["A"], data["b"], data["c"]
     offset = float(inverse[-1][cp.settings.OFFSET])
     if np.isnan(b).any() or not all(np.isfinite(part).all() for part in (A.data, c, offset)):
@@ -84,8 +94,27 @@ def rule_out(problem: Any, level: Level) -> Reading:
         cap = value <= level.value if level.below else value >= level.value
         capped = read_cvxpy(cp.Problem(cp.Minimize(0), [*problem.constraints, cap]), 0)
         if capped.value == math.inf:
-            return Reading(level.value, 0.0, "Clarabel: no point is beyond it", one_sided=True)
+            return Reading(level.value, 0.0, f"capped there, {capped.source}", one_sided=True)
     return Reading.missing("no ray was found")
+
+
+def _with_constraints_in_sight(problem: Any) -> Any:
+    """CVXPY drops a `FiniteSet` that stands inside an atom, so it is brought out."""
+    inner: list[Any] = []
+
+    def opened(part: Any) -> Any:
+        if isinstance(part, cp.transforms.indicator):
+            inner.extend(map(opened, part.args))
+            return cp.Constant(0)
+        if isinstance(part, cp.Problem):  # That of `partial_optimize`.
+            inner.extend(each for each in part.constraints if isinstance(each, cp.FiniteSet))
+            return part
+        before = getattr(part, "args", ())
+        after = [opened(each) for each in before]
+        return part if all(map(operator.is_, before, after)) else part.copy(after)
+
+    objective, *constraints = map(opened, [problem.objective, *problem.constraints])
+    return cp.Problem(objective, constraints + inner) if inner else problem
 
 
 def _run(interface: Any, data: dict[str, Any], options: dict[str, Any]) -> _Vectors:
@@ -100,13 +129,15 @@ def _read_by_highs(problem: Any, attempt: int) -> Reading:
     if attempt > 1:
         return Reading.missing("HiGHS has no further way to solve it")
     source = "HiGHS, without presolve" if attempt else "HiGHS"
+    options = {"mip_rel_gap": 0.0, "presolve": "off" if attempt else "on"}
     try:
-        problem.solve(solver="HIGHS", mip_rel_gap=0.0, presolve="off" if attempt else "on")
+        data, chain, inverse = problem.get_problem_data("HIGHS", solver_opts={**_CONIC})
+        solution = chain.invert(chain.solve_via_data(problem, data, solver_opts=options), inverse)
     except cp.SolverError as error:
-        return Reading.missing(f"HiGHS cannot solve it ({error})")
-    if problem.status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
-        return Reading.missing(f"{source} ended with {problem.status}")
-    value = float(problem.value)
+        return Reading.missing(f"HiGHS, which takes only linear programs, failed ({error})")
+    if solution.status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
+        return Reading.missing(f"{source} ended with {solution.status}")
+    value = float(solution.opt_val)
     if math.isnan(value):
         raise Unusable("it returned a problem whose value is NaN")
     return Reading(value, INTEGER_ERROR * (1 + abs(value)) if math.isfinite(value) else 0, source)

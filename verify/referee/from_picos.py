@@ -45,7 +45,7 @@ def to_cvxpy(problem: Any) -> Any:
                 total = total + matrix @ np.array(cvxopt.matrix(mutable.internal_value)).ravel()
         return total
 
-    objective = (cp.Maximize if direction == "max" else cp.Minimize)(cp.sum(flat(function)))
+    objective = {"min": cp.Minimize, "max": cp.Maximize}[direction](cp.sum(flat(function)))
     return cp.Problem(objective, [_constraint(each, flat) for each in constraints])
 
 

@@ -9,6 +9,7 @@ import highspy
 import numpy as np
 import picos
 import pytest
+from cvxpy.transforms.partial_optimize import partial_optimize
 
 from reformulate.derivation.derive import derive
 from reformulate.relation import Relation
@@ -22,10 +23,20 @@ from verify.referee.answers import read
 from verify.referee.judge import Judge
 from verify.referee.reading import ATTEMPTS, Reading
 
+# CVXPY warns about its own code for FiniteSet.
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
+
 
 def in_cvxpy():
-    x, n = cp.Variable(), cp.Variable(integer=True)
+    x, n, t = cp.Variable(), cp.Variable(integer=True), cp.Variable(1)
+    one_or_four = [cp.FiniteSet(t, [1, 4]), t <= 3]
+    rounded_up = partial_optimize(cp.Problem(cp.Minimize(n), [n >= x]), [n], [x])
     return [
+        (cp.Problem(cp.Maximize(t[0]), one_or_four), 1),
+        (cp.Problem(cp.Maximize(t[0]), [cp.FiniteSet(t, [1, 4], ineq_form=True), t <= 3]), 1),
+        (cp.Problem(cp.Maximize(t[0]), [*one_or_four, t >= 2]), -math.inf),
+        (cp.Problem(cp.Minimize(cp.transforms.indicator(one_or_four) - t[0])), -1),
+        (cp.Problem(cp.Minimize(rounded_up), [x >= 1.5]), 2),
         (cp.Problem(cp.Minimize(x + 5), [x >= 1]), 6),
         (cp.Problem(cp.Maximize(5 - x), [x >= 1, x <= math.inf]), 4),
         (cp.Problem(cp.Minimize((x - 1) ** 2 + 2)), 2),
@@ -49,6 +60,13 @@ def in_picos():
         ("max", X[0, 1], [X >> 0, X[0, 0] == 1, X[1, 1] <= 4], 2),
         ("min", x[0], [(x[0] // 1 // x[1]) << picos.expcone(), x[1] >= 1], math.e),
         ("min", n, [n >= 1.5], 2),
+        ("min", x[0], [x[0] >= n, n >= 1.5], 2),
+        (
+            "min",
+            x[0],
+            [x[0] >= picos.max([picos.BinaryVariable("b") - 0.5, 0.5 - n]), n <= 0.5],
+            0.5,
+        ),
     ]:
         problem = picos.Problem()
         problem.set_objective(direction, objective)
@@ -64,6 +82,23 @@ def test_a_model_is_read_within_its_measured_error_in_every_way(model, value):
     for reading in found:
         assert reading.value == pytest.approx(value, abs=2 * reading.error + 1e-9)
         assert reading.error < 1e-4
+
+
+def test_a_finite_set_keeps_a_sound_bound_sound():
+    def finite(d):
+        t, average = cp.Variable(1), d.samples.mean()
+        return cp.Problem(cp.Maximize(t[0]), [cp.FiniteSet(t, [average - 1, average])])
+
+    assert referee(finite, "lower", family=[line(1), line(2)]).verdict == "held"
+
+
+def test_a_curved_integer_program_is_not_read_as_its_relaxation():
+    t, n = cp.Variable(1), cp.Variable(integer=True)
+    for model in (
+        cp.Problem(cp.Minimize((t[0] - 2) ** 2), [cp.FiniteSet(t, [1, 4])]),
+        cp.Problem(cp.Minimize((2 * n - 1) ** 2)),
+    ):
+        assert {read(model, line(), n, []).value for n in range(ATTEMPTS)} <= {None, 1}
 
 
 def test_a_program_with_a_ray_and_no_point_is_not_called_unbounded():
