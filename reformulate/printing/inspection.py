@@ -52,12 +52,16 @@ def inspect(problem: Problem) -> dict[str, Any]:
         "recourse_constraints": len(recourse.W),
     }
     found = (_complete(problem), _expensive(problem), _bounded(problem))
-    return {"name": problem.name, "sizes": sizes, **dict(zip(FINDINGS, found, strict=True))}
+    findings = dict(zip(FINDINGS, found, strict=True))
+    sense = {"maximizes": True} if problem.maximizes else {}
+    return {"name": problem.name, **sense, "sizes": sizes, **findings}
 
 
 def inspection_text(report: dict[str, Any]) -> str:
     lines = [report["name"], ""] if report["name"] else []
     lines += [f"{key.replace('_', ' '):25}{size}" for key, size in report["sizes"].items()]
+    if report.get("maximizes"):
+        lines += ["", "The problem maximizes, so the cost below is its negated objective."]
     for key, title in FINDINGS.items():
         finding = report[key]
         answer = {True: "yes", False: "no", None: "undecided"}[finding["holds"]]

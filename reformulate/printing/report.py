@@ -35,6 +35,10 @@ Names: TypeAlias = Mapping[str, str] | None
 
 # The step after which "equal" speaks of one decision's risk, not of the whole problem's value.
 _FIXING = "fixed decision"
+_NEGATED = (
+    "The problem maximizes, so its objective was negated: every cost, value and bound below is "
+    "that of the resulting minimum, and the maximum is minus the true value."
+)
 _IS = {
     Relation.EQUAL: "equal to",
     Relation.UPPER: "an upper bound on",
@@ -142,7 +146,7 @@ class _Composer:
         statement = two_stage.describe(stated(Structure.of(shaped)), self.printer, ball)
         notes = paragraph(*self._notes())
         return [
-            *_title(problem),
+            *_opening(problem),
             *statement,
             *notes,
             *glossary(problem, self.notation, data(problem)),
@@ -150,7 +154,7 @@ class _Composer:
 
     def _derivation(self, derivation: Derivation, steps: bool) -> list[Block]:
         problem, equal = derivation.problem, not derivation.structure.weighted
-        blocks = _title(problem)
+        blocks = _opening(problem)
         if steps:
             blocks += self._steps(derivation)
             blocks.append(Heading("Result"))
@@ -327,5 +331,8 @@ def _counted(steps: list[tuple[Applied, Verdict]]) -> list[tuple[Applied, Verdic
     return kept
 
 
-def _title(problem: Problem | None) -> list[Block]:
-    return [Heading(problem.name, is_title=True)] if problem and problem.name.strip() else []
+def _opening(problem: Problem | None) -> list[Block]:
+    if problem is None:
+        return []
+    blocks: list[Block] = [Heading(problem.name, is_title=True)] if problem.name.strip() else []
+    return blocks + paragraph((_NEGATED,)) if problem.maximizes else blocks

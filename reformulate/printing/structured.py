@@ -58,6 +58,7 @@ def to_json(
     return {
         "version": VERSION,
         "name": problem.name if problem else None,
+        **({"maximizes": True} if problem and problem.maximizes else {}),
         "program": derivation.kind,
         "level": derivation.level,
         "delta": None if derivation.delta is None else str(derivation.delta),

@@ -9,6 +9,7 @@ import numpy as np
 
 from reformulate.errors import InputError
 from reformulate.problem.ambiguity import Empirical, Wasserstein
+from reformulate.problem.decisions import own_variables
 from reformulate.problem.names import entry_names, number_text, row_text, shorten, suggestion
 from reformulate.problem.numbers import exact_number, shaped_array
 from reformulate.problem.rows import is_numeric
@@ -75,19 +76,20 @@ def with_fixed(problem: Problem, values: Mapping[str, Any]) -> Problem:
 
 
 def _fixed_entries(first: FirstStage, values: Mapping[str, Any]) -> dict[int, Fraction]:
-    names = entry_names(first.variables)
+    variables = own_variables(first)
+    names = entry_names(variables)
     targets: dict[str, tuple[int, tuple[int, ...]]] = {
         name: (n, ()) for n, name in enumerate(names)
     }
     start = 0
-    for declared in first.variables:
+    for declared in variables:
         targets[declared.name] = (start, declared.shape)
         start += declared.size
     fixed: dict[int, Fraction] = {}
     for name, value in values.items():
         place = f"--fix {shorten(name)}"
         if name not in targets:
-            remedy = suggestion(name, [declared.name for declared in first.variables])
+            remedy = suggestion(name, [declared.name for declared in variables])
             raise InputError(place, f"{shorten(name)!r} is not a first-stage variable", remedy)
         start, shape = targets[name]
         try:

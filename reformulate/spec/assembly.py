@@ -47,6 +47,7 @@ def recourse_problem(
             q[atoms[0].index] = coefficient
     W, T0, h0, H = zeros(M, N2), zeros(M, K), zeros(M), zeros(M, N1)
     Tx = {n: zeros(M, K) for n in scaled}
+    right_side = {Role.UNCERTAIN: T0, Role.FIRST_STAGE: H}
     for m, row in enumerate(rows):
         for atoms, coefficient in row.terms.items():
             if not atoms:
@@ -56,7 +57,7 @@ def recourse_problem(
             elif atoms[0].role is Role.RECOURSE:
                 W[m, atoms[0].index] = coefficient
             else:
-                (T0 if atoms[0].role is Role.UNCERTAIN else H)[m, atoms[0].index] = -coefficient
+                right_side[atoms[0].role][m, atoms[0].index] = -coefficient
     return Recourse(variables, Q, q, W, T0, Tx, h0, H, _equalities(rows))
 
 

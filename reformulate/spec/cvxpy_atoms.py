@@ -1,5 +1,6 @@
 """CVXPY's expression trees in this package's algebra."""
 
+import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -7,39 +8,38 @@ import numpy as np
 
 from reformulate.errors import InputError
 from reformulate.problem.names import shorten
-from reformulate.spec.expression import Constraint, Expression, add, as_expression, diag, stack
+from reformulate.spec.expression import Constraint, Expression, add, as_expression, diag, gathered
+from reformulate.spec.piecewise import inf_norm, maximum, minimum, one_norm
 
+_RELATIONS: dict[str, Callable[[Expression, Expression], Constraint]] = {
+    "Inequality": operator.le,
+    "NonPos": operator.le,
+    "NonNeg": operator.ge,
+    "Equality": operator.eq,
+    "Zero": operator.eq,
+}
 # Atoms that only move entries about, or put zeros between them.
 _SELECTING = {
     *("index", "special_index", "transpose", "reshape", "Promote", "broadcast_to"),
     *("Hstack", "Vstack", "Concatenate", "diag_vec", "diag_mat", "upper_tri"),
     *("nonneg_wrap", "nonpos_wrap"),
 }
-_PIECEWISE = {"maximum", "minimum", "max", "min", "abs", "norm1", "norm_inf"}
 
 
 class Translator:
-    """`leaves` are the known variables and parameters, by their ids.
+    """`leaves` are the known variables and parameters, by their ids."""
 
-    `epigraph` is given pieces whose first axis lists them, and returns what stands for their
-    maximum.
-    """
-
-    def __init__(
-        self, leaves: Mapping[int, Expression], epigraph: Callable[[Expression], Expression]
-    ) -> None:
-        self._leaves, self._epigraph = leaves, epigraph
+    def __init__(self, leaves: Mapping[int, Expression]) -> None:
+        self._leaves = leaves
         self._seen: dict[int, tuple[Any, Expression]] = {}
 
     def constraint(self, constraint: Any) -> Constraint:
         kind = type(constraint).__name__
-        if kind not in ("Inequality", "Equality", "NonNeg", "NonPos", "Zero"):
+        if kind not in _RELATIONS:
             cause = f"{shorten(str(constraint))} is not a linear constraint"
             raise InputError("CVXPY model", cause, "use <=, >= and == only")
         left, right = [*map(self.expression, constraint.args), as_expression(0)][:2]
-        if kind in ("Equality", "Zero"):
-            return left == right
-        return left >= right if kind == "NonNeg" else left <= right
+        return _RELATIONS[kind](left, right)
 
     def expression(self, node: Any) -> Expression:
         if not hasattr(node, "args"):
@@ -67,26 +67,10 @@ class Translator:
             return _selected(node, operands)
         if kind in _ARITHMETIC:
             return _ARITHMETIC[kind](node, operands)
-        return self._piecewise(kind, node, operands)
+        return _PIECEWISE[kind](node, operands)
 
     def _is_number(self, node: Any) -> bool:
         return not node.variables() and not any(p.id in self._leaves for p in node.parameters())
-
-    def _piecewise(self, kind: str, node: Any, operands: list[Expression]) -> Expression:
-        first = operands[0]
-        if kind in ("maximum", "minimum"):
-            zero = as_expression(np.zeros(node.shape, dtype=int))
-            pieces = stack([operand + zero for operand in operands])
-        elif kind in ("abs", "norm1"):
-            pieces = stack([first, -first])
-        else:
-            pieces = _gathered(first, node.axis)
-        if kind == "norm_inf":
-            pieces = stack([*pieces, *-pieces])
-        if kind in ("minimum", "min"):
-            return -self._epigraph(-pieces)
-        largest = self._epigraph(pieces)
-        return _gathered(largest, node.axis).sum(0) if kind == "norm1" else largest
 
 
 def _value(node: Any) -> Expression:
@@ -98,13 +82,6 @@ def _value(node: Any) -> Expression:
                 "set its value, or list it in `uncertain` or `decisions`",
             )
     return as_expression(node.value)
-
-
-def _gathered(array: Expression, axis: Any) -> Expression:
-    """With the axes that an atom reduces merged into the first."""
-    axes = list(range(array.ndim)) if axis is None else np.atleast_1d(axis).tolist()
-    moved = np.moveaxis(array.entries, axes, range(len(axes)))
-    return Expression(moved.flat, moved.shape).reshape(-1, *moved.shape[len(axes) :])
 
 
 def _selected(node: Any, operands: list[Expression]) -> Expression:
@@ -124,7 +101,7 @@ def _product(node: Any, operands: list[Expression]) -> Expression:
 
 
 def _running_sum(node: Any, operands: list[Expression]) -> Expression:
-    rows = _gathered(operands[0], node.axis)
+    rows = gathered(operands[0], node.axis)
     sums = np.tri(len(rows), dtype=int) @ rows.reshape(len(rows), -1)
     moved = np.moveaxis(sums.entries.reshape(rows.shape), 0, node.axis or 0)
     return Expression(moved.flat, moved.shape)
@@ -136,7 +113,16 @@ _ARITHMETIC: dict[str, Callable[[Any, list[Expression]], Expression]] = {
     "multiply": lambda node, operands: operands[0] * operands[1],
     "MulExpression": _product,
     "DivExpression": lambda node, operands: operands[0] / operands[1],
-    "Sum": lambda node, operands: _gathered(operands[0], node.axis).sum(0),
+    "Sum": lambda node, operands: operands[0].sum(node.axis),
     "Trace": lambda node, operands: diag(operands[0]).sum(),
     "cumsum": _running_sum,
+}
+_PIECEWISE: dict[str, Callable[[Any, list[Expression]], Expression]] = {
+    "maximum": lambda node, operands: maximum(*operands),
+    "minimum": lambda node, operands: minimum(*operands),
+    "max": lambda node, operands: operands[0].max(node.axis),
+    "min": lambda node, operands: operands[0].min(node.axis),
+    "abs": lambda node, operands: abs(operands[0]),
+    "norm1": lambda node, operands: one_norm(operands[0], node.axis),
+    "norm_inf": lambda node, operands: inf_norm(operands[0], node.axis),
 }

@@ -92,7 +92,7 @@ class Document:
             line = self._text.count("\n", 0, position) + 1
             parts.append(f"line {line}{column}")
         parts.append(shorten(f"[{table}] {key}".strip() if table else key))
-        quoted = isinstance(value, str) and (item is not None or key == "minimize")
+        quoted = isinstance(value, str) and (item is not None or key in ("minimize", "maximize"))
         return ", ".join(parts) + (f" {shorten(str(value))!r}" if quoted else "")
 
     def _find(self, table: str, key: str) -> int | None:

@@ -13,17 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reformulate.errors import InputError
-from reformulate.problem.names import sum_text
 from reformulate.problem.numbers import exact_array
-from reformulate.rational.arrays import ONE
+from reformulate.rational.arrays import ONE, ZERO
 from reformulate.spec import limits, terms
-from reformulate.spec.terms import Terms
-
-PIECEWISE = "add a recourse variable y, with a constraint y >= piece for each affine piece"
+from reformulate.spec.terms import Maxima, Maximum, Role, Terms
 
 
 class Expression:
-    """An array whose entries are affine in the decisions and affine in the uncertainty."""
+    """An array whose entries are affine in the decisions and maxima, and in the uncertainty."""
 
     # NumPy and pandas then leave `A @ x` and `b <= x` to the methods below.
     __array_ufunc__ = None
@@ -57,13 +54,16 @@ class Expression:
 
     def sum(self, axis: int | None = None, out: None = None) -> Expression:
         """The sum of all entries, or along an axis. `numpy.sum` calls this, and passes `out`."""
-        if axis is None:
-            return Expression([terms.total(self.entries.flat)], ())
-        if not isinstance(axis, int | np.integer) or not -self.ndim <= axis < self.ndim:
-            raise _refusal(f"an array of shape {self.shape} has no axis {axis}", "count from 0")
-        moved = np.moveaxis(self.entries, axis, -1)
-        shape = moved.shape[:-1]
-        return Expression((terms.total(moved[index]) for index in np.ndindex(shape)), shape)
+        entries = gathered(self, axis).entries
+        return Expression(map(terms.total, _columns(entries)), entries.shape[1:])
+
+    def max(self, axis: int | None = None, out: None = None) -> Expression:
+        """The largest entry, or the largest along an axis."""
+        return largest(gathered(self, axis))
+
+    def min(self, axis: int | None = None, out: None = None) -> Expression:
+        """The smallest entry, or the smallest along an axis."""
+        return smallest(gathered(self, axis))
 
     def __getitem__(self, index: Any) -> Expression:
         parts = index if isinstance(index, tuple) else (index,)
@@ -95,7 +95,8 @@ class Expression:
         return self
 
     def __abs__(self) -> Expression:
-        raise _refusal("abs is not linear", PIECEWISE)
+        labels = (terms.call_text("abs", [entry]) for entry in self.entries.flat)
+        return _maxima(stack([self, -self]), labels)
 
     def __neg__(self) -> Expression:
         return Expression(map(terms.negated, self.entries.flat), self.shape)
@@ -161,7 +162,9 @@ class Expression:
 
     def __lt__(self, other: Any) -> Constraint:
         raise _refusal(
-            "<, > and != do not give closed sets", f"write <=, >= or ==; for max, {PIECEWISE}"
+            "<, > and != do not give closed sets",
+            "write <=, >= or ==; in place of Python's max and min, use v.max() and v.min(), or "
+            "maximum(a, b) and minimum(a, b) of reformulate.spec.model",
         )
 
     __gt__ = __lt__
@@ -173,8 +176,7 @@ class Expression:
     def __repr__(self) -> str:
         if self.shape:
             return f"<Expression of shape {self.shape}>"
-        entry = self.entries.item()
-        return sum_text((c, " * ".join(a.label for a in atoms)) for atoms, c in entry.items())
+        return terms.text(self.entries.item())
 
     def value(self) -> Any:
         """The fraction or symbolic expression that a scalar with no variables stands for."""
@@ -247,6 +249,44 @@ def diag(value: Any) -> Expression:
     order = range(array.size)
     entries: Iterator[Terms] = (array.entries[i] if i == j else {} for i in order for j in order)
     return Expression(entries, (array.size, array.size))
+
+
+def gathered(array: Expression, axis: Any) -> Expression:
+    """With the axis or axes to be reduced, or all of them, merged into the first."""
+    axes = range(array.ndim) if axis is None else axis if isinstance(axis, tuple | list) else [axis]
+    try:
+        moved = np.moveaxis(array.entries, axes, range(len(axes)))
+    except (TypeError, ValueError):
+        cause = f"an array of shape {array.shape} has no axis {axis}"
+        raise _refusal(cause, "count from 0") from None
+    return Expression(moved.flat, (math.prod(moved.shape[: len(axes)]), *moved.shape[len(axes) :]))
+
+
+def largest(pieces: Expression) -> Expression:
+    """The maximum along the first axis."""
+    return _maxima(pieces, (terms.call_text("max", each) for each in _columns(pieces.entries)))
+
+
+def smallest(pieces: Expression) -> Expression:
+    """The minimum along the first axis."""
+    labels = (terms.call_text("min", each) for each in _columns(pieces.entries))
+    return -_maxima(-pieces, labels, is_negated=True)
+
+
+def _maxima(pieces: Expression, labels: Iterable[str], *, is_negated: bool = False) -> Expression:
+    if not len(pieces):
+        raise _refusal("an empty array has no largest or smallest entry", "check the indices")
+    array = Maxima(pieces.shape[1:], list(_columns(pieces.entries)))
+    if all(not any(p) and isinstance(p.get((), ZERO), Fraction) for p in pieces.entries.flat):
+        numbers = (max(piece.get((), ZERO) for piece in each) for each in array.pieces)
+        return Expression(map(terms.constant, numbers), array.shape)
+    atoms = (Maximum(Role.CONVEX, k, label, array, is_negated) for k, label in enumerate(labels))
+    return Expression(({(atom,): ONE} for atom in atoms), array.shape)
+
+
+def _columns(entries: NDArray[Any]) -> Iterator[tuple[Terms, ...]]:
+    """For each place along the other axes, the entries along the first."""
+    return map(tuple, entries.reshape(len(entries), math.prod(entries.shape[1:])).T)
 
 
 def add(summands: Sequence[Expression]) -> Expression:

@@ -78,13 +78,15 @@ class _Reader:
         self._declare("first_stage", "variables", model.first_stage.variable)
         self._read_integers("integer")
         self._read_integers("binary")
+        self._declare("first_stage", "epigraph", model.first_stage._epigraph_variable)
         self._declare("uncertainty", "variables", model.uncertainty.variable)
         self._declare("recourse", "variables", model.recourse.variable)
         self._read_constraints("uncertainty", "support", model.uncertainty.support)
         for table, stage in (("first_stage", model.first_stage), ("recourse", model.recourse)):
-            if "minimize" in self._table(table):
-                with self._document.at(table, "minimize"):
-                    stage.minimize(self._expression(self._table(table)["minimize"]))
+            for sense, set_objective in ("minimize", stage.minimize), ("maximize", stage.maximize):
+                if sense in self._table(table):
+                    with self._document.at(table, sense):
+                        set_objective(self._expression(self._table(table)[sense]))
             self._read_constraints(table, "subject_to", stage.subject_to)
         with self._document.locating():
             ambiguity, risk = self._ambiguity(), self._risk()
@@ -173,11 +175,17 @@ class _Reader:
             return number
 
     def _ambiguity(self) -> Ambiguity:
+        number = partial(self._number, "ambiguity")
+        readers: dict[str, Callable[[], Ambiguity]] = {
+            "wasserstein": self._ball,
+            "chebyshev": lambda: Chebyshev(number("gamma1"), number("gamma2")),
+            "robust": Robust,
+            "empirical": Empirical,
+        }
+        return readers[self._table("ambiguity")["kind"]]()
+
+    def _ball(self) -> Wasserstein:
         table, number = self._table("ambiguity"), partial(self._number, "ambiguity")
-        if table["kind"] == "chebyshev":
-            return Chebyshev(number("gamma1"), number("gamma2"))
-        if table["kind"] != "wasserstein":
-            return Robust() if table["kind"] == "robust" else Empirical()
         order = number("order", 2)
         infinite = table.get("norm") in ("inf", Decimal("inf"))
         norm: Any = "inf" if infinite else number("norm", order)
@@ -186,8 +194,9 @@ class _Reader:
 
     def _risk(self) -> Risk:
         table = self._table("risk")
-        if table.get("kind") == "cvar":
-            return CVaR(self._number("risk", "level"))
-        if table.get("kind") == "disutility":
-            return Disutility(table["slopes"], table["intercepts"])
-        return Expectation()
+        readers: dict[str, Callable[[], Risk]] = {
+            "expectation": Expectation,
+            "cvar": lambda: CVaR(self._number("risk", "level")),
+            "disutility": lambda: Disutility(table["slopes"], table["intercepts"]),
+        }
+        return readers[table.get("kind", "expectation")]()

@@ -10,9 +10,17 @@ from reformulate.spec.document import Document
 VERSION = 1
 
 _KEYS = {
-    "first_stage": ("variables", "integer", "binary", "minimize", "subject_to"),
+    "first_stage": (
+        "variables",
+        "integer",
+        "binary",
+        "epigraph",
+        "minimize",
+        "maximize",
+        "subject_to",
+    ),
     "uncertainty": ("variables", "support", "samples", "columns", "weights"),
-    "recourse": ("variables", "minimize", "subject_to"),
+    "recourse": ("variables", "minimize", "maximize", "subject_to"),
 }
 # For each kind, the keys that it needs and those that it may have.
 _KINDS: dict[str, dict[str, tuple[tuple[str, ...], tuple[str, ...]]]] = {
@@ -29,13 +37,17 @@ _KINDS: dict[str, dict[str, tuple[tuple[str, ...], tuple[str, ...]]]] = {
     },
 }
 _TABLES = ("parameters", *_KEYS, *_KINDS)
-_REQUIRED = {"uncertainty": "variables", "recourse": "minimize", "ambiguity": "kind"}
-_TEXT_LISTS = ("variables", "integer", "binary", "subject_to", "support", "columns")
+# Each of these tables needs one of its keys.
+_REQUIRED = {
+    "uncertainty": ("variables",),
+    "recourse": ("minimize", "maximize"),
+    "ambiguity": ("kind",),
+}
+_TEXT_LISTS = ("variables", "integer", "binary", "epigraph", "subject_to", "support", "columns")
 _MISTAKES = {
-    "maximize": "write minimize, with the objective negated",
-    "maximise": "write minimize, with the objective negated",
+    "maximise": "write maximize",
     "constraints": "write subject_to, or support in [uncertainty]",
-    "objective": "write minimize",
+    "objective": "write minimize or maximize",
     "epsilon": "write radius",
     "alpha": "write level, the mass of the tail",
 }
@@ -63,9 +75,9 @@ def check_layout(document: Document) -> None:
     for name in _KINDS:
         if values.get(name):
             _check_kind(document, name)
-    for name, key in _REQUIRED.items():
-        if key not in values.get(name, {}):
-            raise _missing(document, name, key)
+    for name, keys in _REQUIRED.items():
+        if values.get(name, {}).keys().isdisjoint(keys):
+            raise _missing(document, name, " or ".join(keys))
 
 
 def _check_version(document: Document) -> None:

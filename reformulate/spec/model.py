@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from reformulate.errors import InputError
 from reformulate.problem import validation
 from reformulate.problem.ambiguity import Ambiguity
+from reformulate.problem.decisions import EpigraphVariable, check_epigraph_variables
 from reformulate.problem.names import entry_names, identifier, shorten
 from reformulate.problem.risk import Expectation, Risk
 from reformulate.problem.settings import checked_weights
@@ -19,14 +20,17 @@ from reformulate.problem.standard import Declaration, FirstStage, Problem, Recou
 from reformulate.rational.arrays import ONE, ZERO, zeros
 from reformulate.spec import limits, terms
 from reformulate.spec.assembly import Row, linear_system, recourse_problem
+from reformulate.spec.epigraphs import Epigraphs
 from reformulate.spec.expression import Constraint, Expression, as_expression, diag
 from reformulate.spec.parser import NAME
+from reformulate.spec.piecewise import maximum, minimum, neg, norm, pos
 from reformulate.spec.samples import Samples, read_samples
-from reformulate.spec.terms import Atom, Role, Terms
+from reformulate.spec.terms import Atom, Maximum, Role, Terms
 
-__all__ = ["Constraint", "Expression", "Model", "diag"]
+__all__ = ["Constraint", "Expression", "Model", "diag", "maximum", "minimum", "neg", "norm", "pos"]
 
 Shape = int | Sequence[int]
+Sense = Literal["minimize", "maximize"]
 
 
 class Model:
@@ -57,19 +61,31 @@ class Model:
         self, ambiguity: Ambiguity, risk: Risk | None = None, *, validate: bool = True
     ) -> Problem:
         """The standard form, checked for an empty support, stray samples and unbounded recourse."""
-        uncertainty, first_stage = self.uncertainty._standard(), self.first_stage._standard()
+        taken = set(self._names)
+        uncertainty, first_stage = self.uncertainty._standard(), self.first_stage._standard(taken)
         problem = Problem(
             self.name,
             first_stage,
             uncertainty,
-            self.recourse._standard(first_stage.size, uncertainty.size),
+            self.recourse._standard(first_stage.size, uncertainty, taken),
             ambiguity,
             Expectation() if risk is None else risk,
             tuple(self._symbols),
+            maximizes=(self.first_stage._sense or self.recourse._sense) == "maximize",
         )
+        check_epigraph_variables(problem.first_stage, problem.recourse)
         if validate:
-            validation.validate(problem, self.uncertainty._samples.place)
+            self._validate(problem)
         return problem
+
+    def _validate(self, problem: Problem) -> None:
+        try:
+            validation.validate(problem, self.uncertainty._samples.place)
+        except InputError as error:
+            if (error.place, self.recourse._sense) != ("[recourse] minimize", "maximize"):
+                raise
+            cause = f"{error.cause} (the cost is the negated objective)"
+            raise InputError("[recourse] maximize", cause, error.remedy) from None
 
     def _declare(self, name: str, shape: Shape, place: str) -> Declaration:
         if not isinstance(name, str) or not re.fullmatch(NAME, name):
@@ -115,7 +131,8 @@ class _Table:
                     len(self._rows) + item.greater.size, limits.ARRAY_ENTRIES, "constraints"
                 )
                 for high, low in zip(item.greater.flat, item.lesser.flat, strict=True):
-                    difference = self._admitted(terms.total([high, terms.negated(low)]), key)
+                    difference = terms.total([high, terms.negated(low)])
+                    self._admit_in_constraint(difference, f"{self._title} {key}")
                     yield high, low, Row(difference, item.equality)
             elif isinstance(item, Iterable) and not isinstance(item, str | Expression):
                 yield from self._compared(item, key)
@@ -126,10 +143,12 @@ class _Table:
                     "compare an expression of this model's variables with <=, >= or ==",
                 )
 
-    def _admitted(self, entry: Terms, key: str) -> Terms:
-        place = f"{self._title} {key}"
+    def _admit(self, entry: Terms, place: str) -> None:
+        """Refuses what this table cannot use. The pieces of a maximum are admitted on their own."""
         for atoms in entry:
             for atom in atoms:
+                if isinstance(atom, Maximum):
+                    continue
                 own = self._model._atoms[atom.role]
                 if atom.index >= len(own) or own[atom.index] is not atom:
                     remedy = "use the variables that this model declared"
@@ -140,36 +159,61 @@ class _Table:
                         f"the {atom.role.value} {atom.label} cannot stand here",
                         f"use {self._role.value}s only, or move this to the recourse problem",
                     )
-            if key == "subject_to" and len(atoms) == 2 and atoms[1].role is Role.RECOURSE:
+
+    def _admit_in_constraint(self, entry: Terms, place: str) -> None:
+        self._admit(entry, place)
+        for atoms in entry:
+            if len(atoms) == 2 and atoms[1].role is Role.RECOURSE:
                 raise InputError(
                     place,
                     f"the uncertain parameter {atoms[0].label} multiplies the recourse variable "
-                    f"{atoms[1].label} in a constraint, but the recourse matrix must be fixed",
-                    "let uncertainty multiply recourse variables in the objective only; "
-                    "in constraints it may multiply first-stage variables",
+                    f"{atoms[1].label} in a constraint or inside a maximum, but the recourse "
+                    "matrix must be fixed",
+                    "let uncertainty multiply recourse variables in the objective only, outside "
+                    "max, min and abs; elsewhere it may multiply first-stage variables",
                 )
-        return entry
 
 
 class _Stage(_Table):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self._cost: Terms | None = None
+        self._cost: Terms = {}
+        self._sense: Sense | None = None
 
     def minimize(self, cost: Any) -> None:
-        objective, place = as_expression(cost), f"{self._title} minimize"
-        if objective.size != 1:
-            raise InputError(
-                place,
-                f"the objective has shape {objective.shape}, and is not one number",
-                "add up its entries with sum, or write an inner product with @",
-            )
-        if self._cost is not None:
-            raise InputError(place, "there is an objective already", "minimise the sum of the two")
-        self._cost = self._admitted(objective.entries.item(), "minimize")
+        self._set_objective("minimize", as_expression(cost))
+
+    def maximize(self, profit: Any) -> None:
+        """The first stage's sense is the problem's; if it has no objective, the recourse's is."""
+        self._set_objective("maximize", -as_expression(profit))
 
     def subject_to(self, *constraints: Constraint | Iterable[Constraint]) -> None:
-        self._rows += [row for _, _, row in self._compared(constraints, "subject_to")]
+        rows = [row for _, _, row in self._compared(constraints, "subject_to")]
+        self._epigraphs({}, self._sense, rows)
+        self._rows += rows
+
+    def _set_objective(self, sense: Sense, cost: Expression) -> None:
+        place = f"{self._title} {sense}"
+        if cost.size != 1:
+            raise InputError(
+                place,
+                f"the objective has shape {cost.shape}, and is not one number",
+                "add up its entries with sum, or write an inner product with @",
+            )
+        if self._sense is not None:
+            remedy = "write one objective: costs minus profits, or profits minus costs"
+            raise InputError(place, "there is an objective already", remedy)
+        self._admit(cost.entries.item(), place)
+        self._epigraphs(cost.entries.item(), sense, [])
+        self._cost, self._sense = cost.entries.item(), sense
+
+    def _epigraphs(self, cost: Terms, sense: Sense | None, rows: Iterable[Row]) -> Epigraphs:
+        """Raises for a use that is not convex, so each part is passed here as it is written."""
+        epigraphs = Epigraphs(self._admit_in_constraint)
+        epigraphs.take_cost(cost, f"{self._title} {sense}")
+        for row in rows:
+            epigraphs.take_row(row, f"{self._title} subject_to")
+        return epigraphs
 
 
 class FirstStageTable(_Stage):
@@ -190,27 +234,37 @@ class FirstStageTable(_Stage):
             self.require_integer(declared, binary=binary)
         return declared
 
+    def _epigraph_variable(self, name: str, shape: tuple[int, ...]) -> Expression:
+        """One that `dumps` wrote out. These are declared after all the others."""
+        declared = self.variable(name, shape)
+        self._variables[-1] = EpigraphVariable(name, shape)
+        return declared
+
     def require_integer(self, entries: Expression, *, binary: bool = False) -> None:
         """Restricts some entries of variables to whole numbers, or to 0 and 1."""
         for entry in as_expression(entries).entries.flat:
-            atom = _bare_atom(self._admitted(entry, "integer"))
+            self._admit(entry, "[first_stage] integer")
+            atom = _bare_atom(entry)
             if atom is None:
                 raise InputError("[first_stage] integer", "this is no variable", "give a variable")
             self._integer.add(atom.index)
             if binary:
                 self._binary.add(atom.index)
 
-    def _standard(self) -> FirstStage:
+    def _standard(self, taken: set[str]) -> FirstStage:
         binary = [self._atoms[index] for index in sorted(self._binary)]
         rows = self._rows + [Row({(atom,): ONE}, False) for atom in binary]
         rows += [Row({(): ONE, (atom,): -ONE}, False) for atom in binary]
-        size, cost = len(self._atoms), self._cost or {}
+        epigraphs = self._epigraphs(self._cost, self._sense, rows)
+        added, cost, rows = epigraphs.linear(self._role, len(self._atoms), taken)
+        variables = (*self._variables, *(EpigraphVariable(v.name, v.shape) for v in added))
+        size = sum(declared.size for declared in variables)
         c = zeros(size)
         for atoms in filter(None, cost):
             c[atoms[0].index] = cost[atoms]
         A, b, equality = linear_system(rows, size, "[first_stage] subject_to")
         integer = np.isin(np.arange(size), list(self._integer))
-        return FirstStage(tuple(self._variables), c, cost.get((), ZERO), A, b, equality, integer)
+        return FirstStage(variables, c, cost.get((), ZERO), A, b, equality, integer)
 
 
 class UncertaintyTable(_Table):
@@ -225,7 +279,15 @@ class UncertaintyTable(_Table):
 
     def support(self, *constraints: Constraint | Iterable[Constraint]) -> None:
         """An entry written `xi >= 0` joins the orthant; every other is a row of `S xi <= t`."""
-        for high, low, row in list(self._compared(constraints, "support")):
+        compared = list(self._compared(constraints, "support"))
+        for _, _, row in compared:
+            for term in terms.weights_of_maxima(row.terms):
+                raise InputError(
+                    "[uncertainty] support",
+                    f"{term.label} is not linear, and the support takes linear constraints only",
+                    "bound each piece, as in -1 <= xi <= 1 for abs(xi) <= 1",
+                )
+        for high, low, row in compared:
             atom = None if low or row.equality else _bare_atom(high)
             if atom is None:
                 self._rows.append(row)
@@ -272,24 +334,28 @@ class RecourseTable(_Stage):
 
     _title, _role = "[recourse]", Role.RECOURSE
 
-    def _standard(self, N1: int, K: int) -> Recourse:
-        if self._cost is None or not (self._cost or self._atoms):
-            remedy = "give the cost of the recourse decision"
-            raise InputError("[recourse] minimize", "there is no objective", remedy)
-        variables, rows = tuple(self._variables), self._rows
-        cost = {a: c for a, c in self._cost.items() if a and a[-1].role is Role.RECOURSE}
-        rest = {a: -c for a, c in self._cost.items() if a not in cost}
+    def _standard(self, N1: int, uncertainty: Uncertainty, taken: set[str]) -> Recourse:
+        if self._sense is None or not (self._cost or self._atoms):
+            place = f"[recourse] {self._sense or 'minimize'}"
+            remedy = "give the cost of the recourse decision, or its profit with maximize"
+            raise InputError(place, "there is no objective", remedy)
+        epigraphs = self._epigraphs(self._cost, self._sense, self._rows)
+        epigraphs.check_signs(uncertainty)
+        added, objective, rows = epigraphs.linear(self._role, len(self._atoms), taken)
+        variables = (*self._variables, *added)
+        cost = {a: c for a, c in objective.items() if a and a[-1].role is Role.RECOURSE}
+        rest = {a: -c for a, c in objective.items() if a not in cost}
         if rest:
             # The standard form prices recourse variables only, so one more carries the rest.
-            name = identifier("other_cost", self._model._names)
-            carrier: Terms = {(Atom(Role.RECOURSE, len(self._atoms), name),): ONE}
+            name, index = identifier("other_cost", taken), sum(v.size for v in variables)
+            carrier: Terms = {(Atom(Role.RECOURSE, index, name),): ONE}
             variables, cost = (*variables, Declaration(name)), cost | carrier
             rows = [*rows, Row(rest | carrier, False)]
-        return recourse_problem(variables, cost, rows, N1, K)
+        return recourse_problem(variables, cost, rows, N1, uncertainty.size)
 
 
 def _bare_atom(entry: Terms) -> Atom | None:
-    if len(entry) != 1:
+    if len(entry) != 1 or terms.weights_of_maxima(entry):
         return None
     ((atoms, coefficient),) = entry.items()
     return atoms[0] if len(atoms) == 1 and coefficient == 1 else None

@@ -11,9 +11,8 @@ from reformulate.errors import InputError
 from reformulate.problem.names import shorten, suggestion
 from reformulate.problem.numbers import DECIMAL, MINUS_SIGNS
 from reformulate.problem.standard import Declaration
-from reformulate.spec import limits
+from reformulate.spec import limits, piecewise
 from reformulate.spec.expression import (
-    PIECEWISE,
     Constraint,
     Expression,
     add,
@@ -25,8 +24,12 @@ from reformulate.spec.expression import (
 
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
-    rf"(?P<number>{DECIMAL})|(?P<name>{NAME})|(?P<sign>\*\*|[<>=!]=|=[<>]|[^\s\u200b\ufeff])"
+    rf"(?P<number>{DECIMAL})|(?P<name>{NAME})|(?P<infinity>\"inf\"|'inf')"
+    r"|(?P<sign>\*\*|[<>=!]=|=[<>]|[^\s\u200b\ufeff])"
 )
+# No valid expression has a name or a parenthesis after `for`, even where `for` is declared.
+_LOOP = re.compile(r"(?<!\w)(?:for|forall)(?:\s+[^\W\d]|\s*\()|\u2200")
+_KEYWORD = re.compile(rf",\s*{NAME}\s*=(?!=)")
 _DECLARATION = re.compile(rf"\s*({NAME})\s*(?:\[([0-9,\s]{{1,100}})\]\s*)?")
 _PASTED = {
     **dict.fromkeys(MINUS_SIGNS, "-"),
@@ -46,9 +49,41 @@ _HINTS = {
     "^": "write ** for a power",
     "'": "write .T for a transpose",
     ",": "write decimals with a point, and each constraint as a string of its own",
+    "|": 'write abs(a) for |a|, and norm(v, 1) or norm(v, "inf") for a norm',
+    "if": "there are no conditions: write max(a, b) or min(a, b), or pick entries by an index",
+    "and": "write each constraint as a string of its own, or a chain such as 0 <= x <= 1",
+    "or": "every constraint must hold; in the first stage, a binary variable can choose",
     "\u00b7": "write * for a product entry by entry, or @ for an inner product",
     "\u22c5": "write * for a product entry by entry, or @ for an inner product",
 }
+_ARRAY_FORM = (
+    "write whole arrays: sum(y) for sum(y[i] for i in range(n)), c @ y for a weighted sum, "
+    "sum(y[:2]) for a part, sum(y, axis=0) along an axis, and y >= x for a constraint on each entry"
+)
+# What Python programmers reach for, by the name that turns out not to be declared.
+_HABITS = {
+    **dict.fromkeys(("np", "numpy", "cp", "cvxpy", "math"), "leave out the module: write sum(y)"),
+    **dict.fromkeys(("range", "zip", "enumerate", "map"), f"there are no loops; {_ARRAY_FORM}"),
+    **dict.fromkeys(("dot", "matmul", "inner"), "write a @ b"),
+    "len": "write the size as a number; y[-1] is the last entry",
+    "transpose": "write .T for a transpose",
+}
+_OF_ONE_ARRAY: dict[str, Callable[[Expression], Expression]] = {
+    "diag": diag,
+    "abs": abs,
+    "pos": piecewise.pos,
+    "neg": piecewise.neg,
+}
+_REDUCTIONS: dict[str, Callable[..., Expression]] = {
+    "sum": Expression.sum,
+    "max": Expression.max,
+    "min": Expression.min,
+}
+_ENTRY_BY_ENTRY = {
+    **dict.fromkeys(("max", "maximum"), piecewise.maximum),
+    **dict.fromkeys(("min", "minimum"), piecewise.minimum),
+}
+_FUNCTIONS = (*(_REDUCTIONS | _ENTRY_BY_ENTRY), *_OF_ONE_ARRAY, "norm")
 Result = TypeVar("Result")
 
 
@@ -109,12 +144,15 @@ class Parser:
         return chain
 
     def _start(self, text: str) -> None:
-        self._matches = _TOKEN.finditer(text)
+        self._text, self._matches = text, _TOKEN.finditer(text)
         self._end = _Token("end", "", len(text))
         self._next = self._after = self._end
         self._depth = 0
         self._take()
         self._take()
+        if loop := _LOOP.search(text):
+            token = _Token("name", loop[0], loop.start())
+            raise self._error("there are no loops or comprehensions", _ARRAY_FORM, token)
 
     def _take(self) -> _Token:
         taken, self._next = self._next, self._after
@@ -204,11 +242,13 @@ class Parser:
                 value = self._apply(opening, value.__getitem__, index)
             elif self._accept("T"):
                 value = self._apply(opening, lambda array: array.T, value)
-            elif self._accept("sum"):
+            elif self._next.text in _REDUCTIONS:
+                name = self._take()
                 self._expect("(")
-                value = self._summed(opening, value, self._next.text != ")")
+                value = self._reduced(name, value, self._next.text != ")")
             else:
-                raise self._unexpected("only .T and .sum() may follow a point")
+                remedy = "only .T, .sum(), .max() and .min() may follow a point"
+                raise self._unexpected(_HABITS.get(self._next.text, remedy))
         return value
 
     def _primary(self) -> Expression:
@@ -221,6 +261,8 @@ class Parser:
                 return self._call(token)
             if token.text not in self._scope:
                 remedy = suggestion(token.text, self._scope, "declare it")
+                if self._next.text == ".":
+                    remedy = _HABITS.get(token.text, remedy)
                 raise self._error(f"{shorten(token.text)!r} is not declared", remedy, token)
             return self._scope[token.text]
         if self._accept("["):
@@ -239,28 +281,60 @@ class Parser:
         return items
 
     def _call(self, name: _Token) -> Expression:
-        if name.text not in ("sum", "diag"):
-            remedy = suggestion(name.text, ("sum", "diag"))
-            if name.text in ("max", "maximum", "abs", "pos"):
-                remedy = PIECEWISE
-            elif name.text in self._scope:
+        if name.text not in _FUNCTIONS:
+            remedy = _HABITS.get(name.text) or suggestion(name.text, _FUNCTIONS)
+            if name.text in self._scope:
                 remedy = "index with square brackets, and multiply with * or @"
             raise self._error(f"{shorten(name.text)!r} is not a function", remedy, name)
         self._take()
-        argument = self._sum()
-        if name.text == "sum":
-            return self._summed(name, argument, self._accept(","))
+        operands = [self._sum()]
+        if name.text == "norm":
+            return self._norm(name, operands[0])
+        while name.text in _ENTRY_BY_ENTRY and not self._at_keyword() and self._accept(","):
+            operands.append(self._sum())
+        if name.text in _REDUCTIONS and len(operands) == 1:
+            return self._reduced(name, operands[0], self._accept(","))
+        if self._next.text == ",":
+            raise self._error(
+                f"{name.text} takes no further argument",
+                "write abs(a), max(a, b) entry by entry, or max(v, axis=0) along an axis",
+            )
         self._expect(")")
-        return self._apply(name, diag, argument)
+        functions: Mapping[str, Callable[..., Expression]] = {**_OF_ONE_ARRAY, **_ENTRY_BY_ENTRY}
+        return self._apply(name, functions[name.text], *operands)
 
-    def _summed(self, token: _Token, argument: Expression, has_axis: bool) -> Expression:
-        if has_axis and self._after.text == "=":
-            if not self._accept("axis"):
-                raise self._unexpected("write axis=")
+    def _at_keyword(self) -> bool:
+        """Whether a comma, a name and `=` come next."""
+        return bool(_KEYWORD.match(self._text, self._next.offset))
+
+    def _skip_keyword(self, keyword: str) -> None:
+        if self._after.text == "=":
+            if not self._accept(keyword):
+                raise self._unexpected(f"write {keyword}=")
             self._take()
-        axis = self._whole() if has_axis else None
+
+    def _axis(self, is_given: bool) -> Any:
+        """The last argument of a call, if there is one, and the closing parenthesis."""
+        axis = None
+        if is_given:
+            self._skip_keyword("axis")
+            axis = self._whole()
         self._expect(")")
-        return self._apply(token, Expression.sum, argument, axis)
+        return axis
+
+    def _reduced(self, name: _Token, argument: Expression, has_axis: bool) -> Expression:
+        return self._apply(name, _REDUCTIONS[name.text], argument, self._axis(has_axis))
+
+    def _norm(self, name: _Token, argument: Expression) -> Expression:
+        order: Any = 2
+        if self._accept(","):
+            self._skip_keyword("ord")
+            bare = self._next.text == "inf" and "inf" not in self._scope
+            if bare or self._next.kind == "infinity":
+                order = self._take().text.strip("\"'")
+            else:
+                order = self._whole()
+        return self._apply(name, piecewise.norm, argument, order, self._axis(self._accept(",")))
 
     def _index(self) -> Any:
         if "None" not in self._scope and self._accept("None"):

@@ -1,12 +1,14 @@
-"""One entry of an expression: a sum of terms, each a coefficient times at most two variables."""
+"""One entry of an expression: a sum of terms, each a coefficient times at most two atoms."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from fractions import Fraction
+from itertools import count, islice
 from typing import Any, TypeAlias
 
 from reformulate.errors import InputError
+from reformulate.problem.names import shorten, sum_text
 from reformulate.problem.numbers import within_limits
 from reformulate.rational.arrays import ONE
 from reformulate.spec import limits
@@ -19,6 +21,7 @@ class Role(Enum):
     FIRST_STAGE = "first-stage variable"
     UNCERTAIN = "uncertain parameter"
     RECOURSE = "recourse variable"
+    CONVEX = "piecewise linear term"
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -32,6 +35,57 @@ class Atom:
 
 # In a product the uncertain parameter comes first. No coefficient is zero, and none is changed.
 Terms: TypeAlias = dict[tuple[Atom, ...], Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Maxima:
+    """An array of maxima, with the pieces of each entry. It is younger than those in its pieces."""
+
+    shape: tuple[int, ...]
+    pieces: list[tuple[Terms, ...]]
+    serial: int = field(default_factory=count().__next__)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Maximum(Atom):
+    """The entry `index` of an `array` of maxima.
+
+    It is a value of no table or model: the table that is given it decides what it becomes. One that
+    `is_negated` was written as a minimum, and is minus what its label says.
+    """
+
+    array: Maxima
+    is_negated: bool = False
+
+    @property
+    def pieces(self) -> tuple[Terms, ...]:
+        return self.array.pieces[self.index]
+
+
+def weights_of_maxima(terms: Terms) -> dict[Maximum, Terms]:
+    """What multiplies each maximum: a number, or an affine function of the uncertainty."""
+    weights: dict[Maximum, Terms] = {}
+    for atoms, coefficient in terms.items():
+        if atoms and isinstance(last := atoms[-1], Maximum):
+            weights.setdefault(last, {})[atoms[:-1]] = coefficient
+    return weights
+
+
+def text(terms: Terms) -> str:
+    def is_negated(atoms: tuple[Atom, ...]) -> bool:
+        return any(isinstance(atom, Maximum) and atom.is_negated for atom in atoms)
+
+    return sum_text(
+        (-coefficient if is_negated(atoms) else coefficient, " * ".join(a.label for a in atoms))
+        for atoms, coefficient in terms.items()
+    )
+
+
+def call_text(function: str, arguments: Iterable[Terms]) -> str:
+    """A label such as `max(x, 0)`. Only as much is written out as a message can show."""
+    shown = 20
+    texts = (text(dict(islice(entry.items(), shown))) for entry in islice(arguments, shown))
+    return f"{function}({shorten(', '.join(texts), 2 * shown)})"
 
 
 def constant(value: Any) -> Terms:
@@ -91,6 +145,13 @@ def reciprocal(terms: Terms) -> Terms:
 def _joined(first: tuple[Atom, ...], second: tuple[Atom, ...]) -> tuple[Atom, ...]:
     uncertain = [atom for atom in first + second if atom.role is Role.UNCERTAIN]
     decisions = [atom for atom in first + second if atom.role is not Role.UNCERTAIN]
+    if len(decisions) > 1 and any(isinstance(atom, Maximum) for atom in decisions):
+        raise InputError(
+            "expression",
+            f"{decisions[0].label} * {decisions[1].label} is not piecewise linear",
+            "multiply max, min, abs and norms by numbers or by uncertain parameters only; "
+            "if they hold nothing but symbols, give those values with --set",
+        )
     if len(decisions) > 1:
         raise InputError(
             "expression",

@@ -5,13 +5,14 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, assert_never
 
 import numpy as np
 
-from reformulate.problem.ambiguity import Ambiguity, Chebyshev, Robust, Wasserstein
+from reformulate.problem.ambiguity import Ambiguity, Chebyshev, Empirical, Robust, Wasserstein
+from reformulate.problem.decisions import own_variables
 from reformulate.problem.names import entry_names, number_text, row_terms, subscripted, sum_text
-from reformulate.problem.risk import CVaR, Disutility, Risk
+from reformulate.problem.risk import CVaR, Disutility, Expectation, Risk
 from reformulate.problem.standard import Declaration, FirstStage, Problem, Uncertainty
 from reformulate.rational.arrays import Mask
 from reformulate.spec.layout import VERSION
@@ -24,7 +25,7 @@ def dumps(problem: Problem) -> str:
     """The spec, with its samples in it. Variables keep their names, and rows their order."""
     tables = {
         "parameters": _listed("symbols", _declared(problem.symbols)),
-        "first_stage": _first_stage(problem.first_stage),
+        "first_stage": _first_stage(problem.first_stage, problem.maximizes),
         "uncertainty": _uncertainty(problem.uncertainty),
         "recourse": _recourse(problem),
         "ambiguity": _ambiguity(problem.ambiguity),
@@ -35,17 +36,19 @@ def dumps(problem: Problem) -> str:
     return "\n\n".join("\n".join(block) for block in blocks) + "\n"
 
 
-def _first_stage(first: FirstStage) -> list[str]:
+def _first_stage(first: FirstStage, maximizes: bool) -> list[str]:
     names, cost = entry_names(first.variables), first.constant
+    own = own_variables(first)
     objective = [*row_terms(first.c, names), (cost, "")]
     rows = [
         _upper_bound(row_terms(row, names), bound, equal, turn=True)
         for row, bound, equal in zip(first.A, first.b, first.equality, strict=True)
     ]
     return [
-        *_listed("variables", _declared(first.variables)),
+        *_listed("variables", _declared(own)),
+        *_listed("epigraph", _declared(first.variables[len(own) :])),
         *_listed("integer", map(_quoted, _marked(first.variables, first.integer))),
-        *([_objective(objective)] if len(objective) > 1 or cost != 0 else []),
+        *([_objective(objective, maximizes)] if len(objective) > 1 or cost != 0 else []),
         *_constraints("subject_to", rows, first.variables),
     ]
 
@@ -88,7 +91,7 @@ def _recourse(problem: Problem) -> list[str]:
             rows.append(f"{sum_text(left)} {'==' if equal else '>='} {sum_text(right)}")
     return [
         *_listed("variables", _declared(recourse.variables)),
-        _objective(cost),
+        _objective(cost, problem.maximizes),
         *_constraints("subject_to", rows, recourse.variables),
     ]
 
@@ -111,11 +114,21 @@ def _negated(terms: Sum) -> Sum:
 
 
 def _ambiguity(ambiguity: Ambiguity) -> list[str]:
-    if isinstance(ambiguity, Chebyshev):
-        gammas = {"gamma1": ambiguity.gamma1, "gamma2": ambiguity.gamma2}
-        return ['kind = "chebyshev"', *(f"{key} = {_number(v)}" for key, v in gammas.items())]
-    if not isinstance(ambiguity, Wasserstein):
-        return [f'kind = "{"robust" if isinstance(ambiguity, Robust) else "empirical"}"']
+    match ambiguity:
+        case Wasserstein():
+            return _ball(ambiguity)
+        case Chebyshev():
+            gammas = {"gamma1": ambiguity.gamma1, "gamma2": ambiguity.gamma2}
+            return ['kind = "chebyshev"', *(f"{key} = {_number(v)}" for key, v in gammas.items())]
+        case Robust():
+            return ['kind = "robust"']
+        case Empirical():
+            return ['kind = "empirical"']
+        case _:
+            assert_never(ambiguity)
+
+
+def _ball(ambiguity: Wasserstein) -> list[str]:
     lines = ['kind = "wasserstein"', f"order = {ambiguity.order}"]
     if ambiguity.norm != ambiguity.order:
         lines.append(f"norm = {json.dumps(ambiguity.norm)}")
@@ -125,15 +138,19 @@ def _ambiguity(ambiguity: Ambiguity) -> list[str]:
 
 
 def _risk(risk: Risk) -> list[str]:
-    if isinstance(risk, CVaR):
-        return ['kind = "cvar"', f"level = {_number(risk.level)}"]
-    if isinstance(risk, Disutility):
-        return [
-            'kind = "disutility"',
-            *_listed("slopes", map(_number, risk.slopes)),
-            *_listed("intercepts", map(_number, risk.intercepts)),
-        ]
-    return []
+    match risk:
+        case Expectation():
+            return []
+        case CVaR():
+            return ['kind = "cvar"', f"level = {_number(risk.level)}"]
+        case Disutility():
+            return [
+                'kind = "disutility"',
+                *_listed("slopes", map(_number, risk.slopes)),
+                *_listed("intercepts", map(_number, risk.intercepts)),
+            ]
+        case _:
+            assert_never(risk)
 
 
 def _declared(declarations: Iterable[Declaration]) -> list[str]:
@@ -167,12 +184,14 @@ def _constraints(key: str, rows: Sequence[str], variables: Sequence[Declaration]
     return _listed(key, map(_quoted, merged), one_a_line=True)
 
 
-def _objective(terms: Sum) -> str:
-    text = sum_text(terms)
-    if len(text) <= _WIDTH - len('minimize = ""'):
-        return f"minimize = {_quoted(text)}"
+def _objective(cost: Sum, maximizes: bool) -> str:
+    key, text = (
+        ("maximize", sum_text(_negated(cost))) if maximizes else ("minimize", sum_text(cost))
+    )
+    if len(text) <= _WIDTH - len(f'{key} = ""'):
+        return f"{key} = {_quoted(text)}"
     summands = re.split(r" (?=[-+] )", text)
-    return "\n".join(['minimize = """', *_filled(summands), '"""'])
+    return "\n".join([f'{key} = """', *_filled(summands), '"""'])
 
 
 def _listed(key: str, items: Iterable[str], *, one_a_line: bool = False) -> list[str]:

@@ -9,13 +9,13 @@ from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from functools import partial
 from itertools import product
-from typing import Any, get_args
+from typing import Any, assert_never, get_args
 
 import numpy as np
 
 from reformulate.backends.registry import get_backend
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Chebyshev, Robust, Wasserstein
+from reformulate.problem.ambiguity import Chebyshev, Empirical, Robust, Wasserstein
 from reformulate.problem.numbers import exact_array, exact_number
 from reformulate.problem.overrides import require_numbers, with_radius
 from reformulate.problem.standard import Problem
@@ -56,7 +56,8 @@ class Calibration:
         }
 
     def __str__(self) -> str:
-        lines = ["".join(f"{name:>12}" for name in self.parameters) + "   held-out risk"]
+        heading = "held-out profit" if self.problem.maximizes else "held-out risk"
+        lines = ["".join(f"{name:>12}" for name in self.parameters) + f"{heading:>16}"]
         for score in self.scores:
             risk = "undecided" if score.risk is None else f"{score.risk:.7g}"
             remark = "chosen" if score.parameters == self.parameters else score.reason or ""
@@ -92,7 +93,7 @@ def calibrate(
     retry: bool = False,
     progress: Callable[[Progress], None] | None = None,
 ) -> Calibration:
-    """The radius, or the two Chebyshev parameters, whose decisions cost least on held-out folds.
+    """The radius, or the two Chebyshev parameters, whose decisions do best on held-out folds.
 
     `pooled` takes the risk of all held-out costs together; otherwise the folds' risks are averaged.
     `test`, with its `columns` and `weights`, holds samples to evaluate the final decision on.
@@ -129,7 +130,7 @@ def calibrate(
         retry=retry,
         progress=progress,
     )
-    chosen = best(scores).parameters
+    chosen = best(scores, maximizes=problem.maximizes).parameters
     solution = _fit(problem, chosen, time_limit=time_limit, **options)
     tested = None
     if scenarios is not None and solution.decision is not None:
@@ -177,6 +178,8 @@ def _grid(problem: Problem, radii: Any, gamma1: Any, gamma2: Any) -> list[dict[s
         first = _values(GAMMAS if gamma1 is None else gamma1, "--gamma1")
         second = _values(GAMMAS if gamma2 is None else gamma2, "--gamma2")
         return [{"gamma1": one, "gamma2": two} for one, two in product(first, second)]
+    if not isinstance(problem.ambiguity, Wasserstein | Empirical):
+        assert_never(problem.ambiguity)
     if gamma1 is not None or gamma2 is not None:
         raise InputError("--gamma1, --gamma2", "they belong to a Chebyshev set", "give --radii")
     listed = default_radii(problem) if radii is None else radii

@@ -14,7 +14,7 @@ from reformulate.errors import InputError, Undecided
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Floats, floats
 from reformulate.solving.solution import Solution
-from reformulate.studies.evaluation import evaluate, risk_of
+from reformulate.studies.evaluation import evaluate, in_sense, risk_of
 from reformulate.studies.rows import Row, Task, canonical, seed_for
 from reformulate.studies.runner import run_study
 
@@ -28,6 +28,7 @@ TIE = 1e-7
 class Score:
     """The held-out risk of one setting. It is None when a fold has no result; see `reason`.
 
+    Where the problem maximises, risks are profits, and more is better.
     `open_brackets` counts the folds whose decision was not shown to be optimal.
     """
 
@@ -86,9 +87,10 @@ def cross_validate(
     )
 
 
-def best(scores: Sequence[Score]) -> Score:
-    """The first of the settings with the least risk."""
-    least = min((score.risk for score in scores if score.risk is not None), default=None)
+def best(scores: Sequence[Score], *, maximizes: bool = False) -> Score:
+    """The first of the settings with the least risk, or with the most profit."""
+    sign = -1 if maximizes else 1
+    least = min((sign * score.risk for score in scores if score.risk is not None), default=None)
     if least is None:
         raise Undecided(f"no setting has a result on every fold; for the first, {scores[0].reason}")
     if least == math.inf:
@@ -97,7 +99,7 @@ def best(scores: Sequence[Score]) -> Score:
             "recourse for a held-out sample, is infeasible"
         )
     limit = least + TIE * abs(least) if math.isfinite(least) else least
-    return next(score for score in scores if score.risk is not None and score.risk <= limit)
+    return next(score for score in scores if score.risk is not None and sign * score.risk <= limit)
 
 
 @dataclass(frozen=True)
@@ -114,9 +116,10 @@ class _Fit:
     def __call__(self, task: Task, seed: int) -> dict[str, Any]:
         part = self.parts[task["fold"]]
         solution = self.policy(self.training[task["fold"]], task["parameters"])
-        costs = np.full(len(part), math.inf)
+        costs = np.full(len(part), in_sense(self.problem, math.inf))
         if solution.status != "infeasible":
-            if solution.decision is None or not math.isfinite(solution.upper):
+            guarantee = solution.lower if self.problem.maximizes else solution.upper
+            if solution.decision is None or not math.isfinite(guarantee):
                 raise Undecided(" ".join([f"the status is {solution.status}.", *solution.notes]))
             scenarios = floats(self.problem.uncertainty.samples[part])
             costs = evaluate(self.problem, solution.decision, scenarios).costs
@@ -138,7 +141,7 @@ def _score(
             reason = reason or f"fold {number}: {row.error if row else 'it was not run'}"
             risks.append(None)
             continue
-        costs.append(np.array(row.value["costs"]))
+        costs.append(in_sense(problem, np.array(row.value["costs"], dtype=float)))
         risks.append(risk_of(problem.risk, costs[-1], mass / mass.sum()))
         open_brackets += row.value["status"] == "bounded"
     if math.inf in risks:
@@ -149,4 +152,5 @@ def _score(
         risk = risk_of(problem.risk, np.concatenate(costs), np.concatenate(masses))
     else:
         risk = float(np.dot(np.array(risks), [mass.sum() for mass in masses]))
-    return Score(point, risk, tuple(risks), open_brackets, reason)
+    overall, *by_fold = (None if r is None else in_sense(problem, r) for r in (risk, *risks))
+    return Score(point, overall, tuple(by_fold), open_brackets, reason)

@@ -8,12 +8,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from reformulate.errors import InputError
-from reformulate.problem.names import entry_names, row_text, suggestion
+from reformulate.problem.decisions import completed, own_variables
+from reformulate.problem.names import entry_names, row_text, shorten, suggestion
 from reformulate.problem.numbers import shaped_array
 from reformulate.problem.overrides import require_numbers
 from reformulate.problem.risk import Risk
@@ -27,23 +28,31 @@ from reformulate.studies.scenario_costs import scenario_costs
 # How far a decision may break the first stage, relative to the terms: room for printed digits.
 FIRST_STAGE_TOLERANCE = 1e-6
 
+Value = TypeVar("Value", float, Floats)
+
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """Floating-point estimates from the samples, and no bounds. All include the first stage."""
+    """Floating-point estimates from the samples, and no bounds. All include the first stage.
+
+    If the problem `maximizes`, then `risk`, `mean` and `costs` are profits: more is better.
+    """
 
     risk: float
     mean: float
     costs: Floats
     infeasible: int
     outside_support: int
+    maximizes: bool = False
 
     def to_json(self) -> dict[str, Any]:
         counts = {"infeasible": self.infeasible, "outside_support": self.outside_support}
-        return {"risk": self.risk, "mean": self.mean, "samples": len(self.costs), **counts}
+        sense = {"maximizes": True} if self.maximizes else {}
+        return {"risk": self.risk, "mean": self.mean, "samples": len(self.costs), **counts, **sense}
 
     def __str__(self) -> str:
-        text = f"risk {self.risk:.7g}, mean {self.mean:.7g}, on {len(self.costs):,} samples"
+        label = "risk-adjusted profit" if self.maximizes else "risk"
+        text = f"{label} {self.risk:.7g}, mean {self.mean:.7g}, on {len(self.costs):,} samples"
         if self.infeasible:
             text += f"; the recourse problem is infeasible for {self.infeasible:,}"
         if self.outside_support:
@@ -75,8 +84,18 @@ def evaluate(
     infeasible = int((costs == math.inf).sum())
     mean = math.inf if infeasible else float(mass @ costs)
     return Evaluation(
-        risk_of(problem.risk, costs, mass), mean, costs, infeasible, int(outside.sum())
+        in_sense(problem, risk_of(problem.risk, costs, mass)),
+        in_sense(problem, mean),
+        in_sense(problem, costs),
+        infeasible,
+        int(outside.sum()),
+        problem.maximizes,
     )
+
+
+def in_sense(problem: Problem, value: Value) -> Value:
+    """A cost of the standard form as a value of the user's objective, or the other way round."""
+    return 0.0 - value if problem.maximizes else value
 
 
 def held_out(
@@ -143,22 +162,24 @@ def _envelope(risk: Risk) -> list[tuple[Fraction, Fraction]]:
 
 
 def _flat(first: FirstStage, decision: Mapping[str, Any]) -> Floats:
-    known = [declared.name for declared in first.variables]
+    variables = own_variables(first)
+    known = [declared.name for declared in variables]
     if not isinstance(decision, Mapping):
         raise InputError("decision", "it is not a dictionary", "give values by variable name")
-    for name in sorted(decision.keys() - set(known), key=str):
+    for name in sorted(decision.keys() - {v.name for v in first.variables}, key=str):
         cause = f"{name!r} is not a first-stage variable"
         raise InputError("decision", cause, suggestion(str(name), known))
     for name in sorted(set(known) - decision.keys()):
         raise InputError("decision", f"{name} has no value", "give every first-stage variable")
-    x = np.array(
-        [v for d in first.variables for v in shaped_array(decision[d.name], d.shape, d.name).flat],
-        dtype=float,
-    )
+    own = [v for d in variables for v in shaped_array(decision[d.name], d.shape, d.name).flat]
+    x = completed(first, np.array(own, dtype=float))
     names, remedy = entry_names(first.variables), "give a decision that the first stage allows"
     broken = _broken(floats(first.A), floats(first.b), first.equality, x, FIRST_STAGE_TOLERANCE)
     for m in np.flatnonzero(broken):
         row = row_text(first.A[m], first.b[m], first.equality[m], names)
+        if first.A[m, len(own) :].any():
+            added = ", ".join(names[n] for n in np.flatnonzero(first.A[m]) if n >= len(own))
+            row += f", in which a max, abs or norm is written {shorten(added)}"
         raise InputError("decision", f"it breaks {row}", remedy)
     for n in np.flatnonzero(first.integer & (abs(x - np.rint(x)) > FIRST_STAGE_TOLERANCE)):
         raise InputError("decision", f"{names[n]} is {x[n]:g}, and must be whole", remedy)

@@ -128,7 +128,7 @@ class _Block:
         status = highs.run(program, NEVER)
         if status == "optimal":
             return float(program.getObjectiveValue())
-        return math.inf if status == "infeasible" else -math.inf
+        return {"infeasible": math.inf, "unbounded": -math.inf}[status]
 
     def _basis(self) -> tuple[Any, Any, Floats] | None:
         """The tight rows, the basic columns, and the inverse of the matrix that they pick."""

@@ -67,7 +67,7 @@ def test_the_value_is_the_one_that_cvxpy_finds(cost):
 @pytest.mark.parametrize(
     ("build", "part"),
     [
-        (lambda y, xi: (cp.Maximize(y), []), "minimises"),
+        (lambda y, xi: (cp.Maximize(cp.abs(y)), []), "not convex"),
         (lambda y, xi: (cp.Minimize(cp.square(y)), []), "not linear"),
         (lambda y, xi: (cp.Minimize(y - cp.abs(xi)), []), "not convex"),
         (lambda y, xi: (cp.Minimize(y), [y <= cp.pos(xi)]), "not convex"),

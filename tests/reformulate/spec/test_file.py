@@ -155,7 +155,7 @@ def test_a_numeric_spec_imports_neither_sympy_nor_cvxpy():
         ("y >= xi - x", "xi * y >= 1", ["line 19", "multiplies the recourse variable y[0]"]),
         ("y >= xi - x", "y >= xi * xi", ["two uncertain"]),
         ("y >= xi - x", "y > xi", ["write >="]),
-        ("y >= xi - x", "y >= max(xi, x)", ["each affine piece"]),
+        ("y >= xi - x", "y <= max(xi, x)", ["line 19", "max(xi[0], x[0]) is not convex"]),
         ("y >= xi - x", "y >= 2 xi", ["between factors"]),
         ("y >= xi - x", "y[2] >= 0", ["start at 0"]),
         ("y >= xi - x", "y - xi", ["compares nothing"]),
