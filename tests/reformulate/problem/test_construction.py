@@ -37,7 +37,7 @@ def test_a_norm_is_the_one_that_it_plainly_means(norm, value):
     ("valid", "changes"),
     [
         *((Wasserstein(1), {"norm": v}) for v in (3, "3", True, None, [1], -math.inf, math.nan)),
-        *((Wasserstein(1), {"order": v}) for v in (0, 3, 1.5, True, "inf")),
+        *((Wasserstein(1), {"order": v}) for v in (0, 3, 1.5, True)),
         *((Wasserstein(1), {"radius": v}) for v in (-1, math.inf, math.nan, None, "wide")),
         (Wasserstein(1), {"up": 2}),
         (Wasserstein(1, 1, 1), {"down": 0}),

@@ -178,7 +178,7 @@ def test_a_numeric_spec_imports_neither_sympy_nor_cvxpy():
         ("[2, 3]", "[2, true]", ["entry [1]", "not a number"]),
         ("0.1", "-1", ["line 24", "0 or more"]),
         ("0.1", "1/3", ["not valid TOML", "quotes"]),
-        ("0.1", "1\norder = 3", ["1 or 2"]),
+        ("0.1", "1\norder = 3", ['1, 2 or "inf"']),
         ("0.1", "1\nup = 3", ["1-norm"]),
         ("wasserstein", "robust", ["has no radius"]),
         ("0.1", '1\n[risk]\nkind = "cvar"\nlevel = 0', ["(0, 1]"]),
