@@ -25,6 +25,8 @@ def test_a_command_has_its_flags_and_choices(command, capsys, monkeypatch):
 @pytest.mark.parametrize("line", COMMANDS)
 def test_a_command_has_its_status_and_keys(line, folder, capsys):
     pinned = COMMANDS[line]
+    if line.startswith("experiment"):
+        pytest.importorskip("matplotlib")
     studies = {path.parent: read_rows(path.parent) for path in Path().rglob("study.json")}
 
     assert run_line(f"reformulate {line} --json") == pinned["status"]

@@ -24,6 +24,8 @@ def runs():
 
 @pytest.mark.parametrize("examples", list(runs()))
 def test_a_page_works_as_it_stood(examples, tmp_path_factory, monkeypatch):
+    if any("savefig" in body for _, body in examples):
+        pytest.importorskip("matplotlib")
     monkeypatch.chdir(tmp_path_factory.mktemp("empty"))
     run_blocks(examples, tmp_path_factory.mktemp("script") / "block.py")
 
