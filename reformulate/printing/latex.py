@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from typing import assert_never
 
 from reformulate.errors import InputError
 from reformulate.printing.boxes import NOTHING, Box, Break, Grid, Math, concatenated
@@ -63,9 +64,12 @@ def _body(blocks: list[Fitted]) -> str:
             lines += [""] * bool(lines) + [rf"\{command}*{{\raggedright {escaped(block.text)}}}"]
         elif isinstance(block, Paragraph):
             lines += [""] * isinstance(previous, Paragraph) + ["".join(map(_span, block.spans))]
+        elif isinstance(block, Table):
+            lines.append(_table(block, _punctuation(following)))
+        elif isinstance(block, Lines):
+            lines.append(_display(block, _punctuation(following)))
         else:
-            stop = _punctuation(following)
-            lines.append(_table(block, stop) if isinstance(block, Table) else _display(block, stop))
+            assert_never(block)
         previous = block
     # The stretch keeps a long name or formula in a sentence from sticking out.
     return "\n".join([r"\begingroup\emergencystretch=12em", *lines, r"\par\endgroup"])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, assert_never
 
 from reformulate.errors import InputError
 from reformulate.printing import boxes
@@ -90,8 +90,10 @@ def lay_out(blocks: Iterable[Block], page: Page, taken: Container[str]) -> Itera
             yield from _display(block, page, taken, boxes.bold(boxes.letter(spare)))
         elif isinstance(block, Equations):
             yield from _equations(block, page, taken)
-        else:
+        elif isinstance(block, Heading | Paragraph):
             yield block
+        else:
+            assert_never(block)
 
 
 def _display(display: Display, page: Page, taken: Container[str], letter: Box) -> Iterator[Fitted]:

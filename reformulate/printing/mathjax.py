@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from typing import assert_never
 
 from reformulate.printing.boxes import Box
 from reformulate.printing.document import Code, Heading, Paragraph, Span
 from reformulate.printing.latex import WIDTH, display_rows, table_rows
-from reformulate.printing.layout import Fitted, Page, Table
+from reformulate.printing.layout import Fitted, Lines, Page, Table
 from reformulate.printing.letters import mathjax_text, stacked
 from reformulate.printing.report import Names, Printable, compose
 
@@ -23,9 +24,13 @@ def _rows(block: Fitted) -> list[str]:
         return [row.replace(r"\text{", r"\textbf{") for row in _wrapped([block.text])]
     if isinstance(block, Paragraph):
         return _wrapped(block.spans)
-    is_table = isinstance(block, Table)
-    rows = table_rows(block) if isinstance(block, Table) else display_rows(block, r"\qquad %s")
-    pairs = max(row.count("&") for row in rows) // 2 + 1 if is_table else 3
+    if isinstance(block, Table):
+        rows = table_rows(block)
+        pairs = max(row.count("&") for row in rows) // 2 + 1
+    elif isinstance(block, Lines):
+        rows, pairs = display_rows(block, r"\qquad %s"), 3
+    else:
+        assert_never(block)
     return [rf"\quad\begin{{alignedat}}{{{pairs}}}" + r" \\ ".join(rows) + r"\end{alignedat}"]
 
 

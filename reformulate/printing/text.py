@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 from dataclasses import dataclass
+from typing import assert_never
 
 from reformulate.errors import InputError
 from reformulate.printing.boxes import NOTHING, Box, Break, Grid, Math
@@ -74,8 +75,11 @@ class _Writer:
                     for span in block.spans
                 )
             )
-        lines = self._table(block) if isinstance(block, Table) else self._display(block)
-        return [_INDENT + line for line in lines]
+        if isinstance(block, Table):
+            return [_INDENT + line for line in self._table(block)]
+        if isinstance(block, Lines):
+            return [_INDENT + line for line in self._display(block)]
+        assert_never(block)
 
     def _wrapped(self, text: str) -> list[str]:
         lines, most = [""], int(self.page.width)

@@ -5,10 +5,11 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Any, assert_never
+from typing import Any
 
 import numpy as np
 
+from reformulate.errors import InputError
 from reformulate.problem.ambiguity import Ambiguity, Chebyshev, Empirical, Robust, Wasserstein
 from reformulate.problem.decisions import own_variables
 from reformulate.problem.names import entry_names, number_text, row_terms, subscripted, sum_text
@@ -125,7 +126,7 @@ def _ambiguity(ambiguity: Ambiguity) -> list[str]:
         case Empirical():
             return ['kind = "empirical"']
         case _:
-            assert_never(ambiguity)
+            raise _unwritable("[ambiguity] kind", ambiguity)
 
 
 def _ball(ambiguity: Wasserstein) -> list[str]:
@@ -150,7 +151,12 @@ def _risk(risk: Risk) -> list[str]:
                 *_listed("intercepts", map(_number, risk.intercepts)),
             ]
         case _:
-            assert_never(risk)
+            raise _unwritable("[risk] kind", risk)
+
+
+def _unwritable(place: str, setting: Ambiguity | Risk) -> InputError:
+    cause = f"a spec has no way to state {type(setting).__name__}"
+    return InputError(place, cause, "keep this problem in Python")
 
 
 def _declared(declarations: Iterable[Declaration]) -> list[str]:

@@ -9,13 +9,13 @@ from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from functools import partial
 from itertools import product
-from typing import Any, assert_never, get_args
+from typing import Any, get_args
 
 import numpy as np
 
 from reformulate.backends.registry import get_backend
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Chebyshev, Empirical, Robust, Wasserstein
+from reformulate.problem.ambiguity import Chebyshev, Empirical, Wasserstein
 from reformulate.problem.numbers import exact_array, exact_number
 from reformulate.problem.overrides import require_numbers, with_radius
 from reformulate.problem.standard import Problem
@@ -166,9 +166,10 @@ def _fit(problem: Problem, parameters: Mapping[str, Any], **options: Any) -> Sol
 
 
 def _grid(problem: Problem, radii: Any, gamma1: Any, gamma2: Any) -> list[dict[str, float]]:
-    if isinstance(problem.ambiguity, Robust):
+    if not isinstance(problem.ambiguity, Wasserstein | Empirical | Chebyshev):
+        cause = f"a {problem.ambiguity.kind} problem has no size to choose here"
         remedy = 'set kind = "wasserstein" or "chebyshev"'
-        raise InputError("[ambiguity] kind", "a robust problem has no size to choose", remedy)
+        raise InputError("[ambiguity] kind", cause, remedy)
     if not problem.first_stage.size:
         cause = "there is no decision, so every setting has the same held-out cost"
         raise InputError("[first_stage]", cause, "declare the variables that are to be fitted")
@@ -178,8 +179,6 @@ def _grid(problem: Problem, radii: Any, gamma1: Any, gamma2: Any) -> list[dict[s
         first = _values(GAMMAS if gamma1 is None else gamma1, "--gamma1")
         second = _values(GAMMAS if gamma2 is None else gamma2, "--gamma2")
         return [{"gamma1": one, "gamma2": two} for one, two in product(first, second)]
-    if not isinstance(problem.ambiguity, Wasserstein | Empirical):
-        assert_never(problem.ambiguity)
     if gamma1 is not None or gamma2 is not None:
         raise InputError("--gamma1, --gamma2", "they belong to a Chebyshev set", "give --radii")
     listed = default_radii(problem) if radii is None else radii
