@@ -76,7 +76,7 @@ def sufficiently_expensive(problem: Problem) -> ExpensiveRecourse:
             return method(support, dual)
         except Undecided:
             continue
-    return on_scenarios(support.samples[:GENERATORS], dual) or ExpensiveRecourse(
+    return on_scenarios(support.samples, dual) or ExpensiveRecourse(
         None,
         "no affine dual point was found, and both the support and the cone of recourse "
         "directions are too large to enumerate",

@@ -1,16 +1,31 @@
 """What makes a well-formed problem meaningless: no scenarios, stray samples, or no finite cost."""
 
 from collections.abc import Callable
+from fractions import Fraction
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from reformulate.errors import InputError
-from reformulate.problem.expensive import DualPolyhedra, on_scenarios, sufficiently_expensive
+from reformulate.problem.ambiguity import Robust
+from reformulate.problem.expensive import (
+    DualPolyhedra,
+    ExpensiveRecourse,
+    on_scenarios,
+    sufficiently_expensive,
+)
 from reformulate.problem.names import entry_names, point_text, row_text, shorten
+from reformulate.problem.numbers import CANCELLATION
+from reformulate.problem.pairs import PairCone
 from reformulate.problem.rows import minimise_on_support, support_rows, times
-from reformulate.problem.standard import Problem, Uncertainty
-from reformulate.rational.arrays import floats, zeros
+from reformulate.problem.standard import Declaration, Problem, Recourse, Uncertainty
+from reformulate.rational.arrays import Exact, floats, zeros
 from reformulate.rational.lp import solve_lp
+
+# A miss of this share of a row's terms is far more likely a rounding error than a mistake.
+_LIKELY_ROUNDING = Fraction(1, 10**9)
+# Parts cannot be altered, so samples that were found sound with a recourse problem stay so.
+_sound: WeakKeyDictionary[Uncertainty, Recourse] = WeakKeyDictionary()
 
 
 def sample_place(sample: int) -> str:
@@ -21,30 +36,70 @@ def validate(problem: Problem, place: Callable[[int], str] = sample_place) -> No
     """Raises `InputError` for such a problem. One with symbols is checked once they have values."""
     if problem.symbols:
         return
+    _require_samples_in_support(problem.uncertainty, place)
+    finding = sufficiently_expensive(problem)
+    if problem.is_sample_average:
+        # No other scenario has any mass.
+        _require_bounded_at_samples(problem, finding)
+    else:
+        _refuse_unbounded(problem, finding)
+    _sound[problem.uncertainty] = problem.recourse
+
+
+def require_solvable(problem: Problem) -> None:
+    """The part of `validate` that solvers rely on, for a problem that no reader may have seen.
+
+    The cost may be unbounded away from the samples, and a robust problem's samples do not count.
+    """
     support = problem.uncertainty
-    stray = _first_stray(support)
+    if _sound.get(support) is problem.recourse:
+        return
+    if isinstance(problem.ambiguity, Robust):
+        _require_scenarios(support)
+        if not _has_pair(problem):
+            _refuse_unbounded(problem, _at_any_scenario(problem))
+        return
+    _require_samples_in_support(support, sample_place)
+    _require_bounded_at_samples(problem, sufficiently_expensive(problem))
+    _sound[support] = problem.recourse
+
+
+def _require_samples_in_support(support: Uncertainty, place: Callable[[int], str]) -> None:
+    stray = first_stray(support)
     if stray or not len(support.samples):
         _require_scenarios(support)
-    if stray:
-        sample, row = stray
-        names, point = entry_names(support.variables), support.samples[sample]
-        rows, bounds, equality = support_rows(support)
-        used = np.flatnonzero(rows[row])
-        values = point_text(point[used], [names[k] for k in used])
-        raise InputError(
-            place(sample),
-            f"the sample is outside the support: {values} "
-            f"breaks {row_text(rows[row], bounds[row], equality[row], names)}",
-            "correct the sample, or widen the support",
+    if not stray:
+        return
+    sample, row = stray
+    names, point = _names(support.variables, "xi", support.size), support.samples[sample]
+    rows, bounds, equality = support_rows(support)
+    used = np.flatnonzero(rows[row])
+    cause = (
+        f"the sample is outside the support: {point_text(point[used], [names[k] for k in used])} "
+        f"breaks {row_text(rows[row], bounds[row], equality[row], names)}"
+    )
+    remedy = "correct the sample, or widen the support"
+    if _misses_by_rounding(point, rows[row], bounds[row], support.samples):
+        cause += ", but only by what looks like a rounding error"
+        remedy = (
+            "move such samples onto the support with --round-samples, "
+            f"which is load(path, round_samples=True) in Python; or {remedy}"
         )
-    _require_bounded_recourse(problem)
+    raise InputError(place(sample), cause, remedy)
+
+
+def _misses_by_rounding(point: Exact, row: Exact, bound: Fraction, samples: Exact) -> bool:
+    terms = abs(row) @ abs(point) + abs(bound)
+    # An entry that should be 0 has no size of its own, and is measured against the other data.
+    others = abs(row).sum() * abs(samples).max()
+    return bool(abs(row @ point - bound) <= _LIKELY_ROUNDING * terms + CANCELLATION * others)
 
 
 def _require_scenarios(support: Uncertainty) -> None:
     if minimise_on_support(zeros(support.size), support).status != "infeasible":
         return
     rows, bounds, equality = support_rows(support)
-    names = entry_names(support.variables)
+    names = _names(support.variables, "xi", support.size)
     clash = np.flatnonzero(
         solve_lp(zeros(support.size), rows, bounds, equality=equality).multipliers
     )
@@ -56,7 +111,7 @@ def _require_scenarios(support: Uncertainty) -> None:
     )
 
 
-def _first_stray(support: Uncertainty) -> tuple[int, int] | None:
+def first_stray(support: Uncertainty) -> tuple[int, int] | None:
     """The first sample outside the support, and a row of `support_rows` that it breaks."""
     rows, bounds, equality = support_rows(support)
     if not len(rows) or not len(support.samples):
@@ -75,22 +130,41 @@ def _first_stray(support: Uncertainty) -> tuple[int, int] | None:
     return None
 
 
-def _require_bounded_recourse(problem: Problem) -> None:
-    support = problem.uncertainty
-    finding = sufficiently_expensive(problem)
-    if problem.is_sample_average and not finding.holds:
-        # No other scenario has any mass.
-        failure = on_scenarios(support.samples, DualPolyhedra(problem.recourse))
-        if failure is None:
-            return
-        finding = failure
-    if finding.scenario is None or finding.direction is None:
+def _has_pair(problem: Problem) -> bool:
+    """Whether any scenario of the support has a dual point."""
+    cone = PairCone.of(problem)
+    rows, right = cone.equalities[:, :-1], -cone.equalities[:, -1]
+    every, signed = np.ones(len(rows), dtype=bool), cone.nonnegative[:-1]
+    result = solve_lp(zeros(len(signed)), rows, right, equality=every, nonnegative=signed)
+    return result.status != "infeasible"
+
+
+def _at_any_scenario(problem: Problem) -> ExpensiveRecourse | None:
+    inside = minimise_on_support(zeros(problem.uncertainty.size), problem.uncertainty).point
+    return on_scenarios(inside[None], DualPolyhedra(problem.recourse))
+
+
+def _require_bounded_at_samples(problem: Problem, finding: ExpensiveRecourse) -> None:
+    # Short of a verdict on the whole support, `sufficiently_expensive` has tried every sample.
+    if finding.holds is False:
+        failure = on_scenarios(problem.uncertainty.samples, DualPolyhedra(problem.recourse))
+        _refuse_unbounded(problem, failure)
+
+
+def _refuse_unbounded(problem: Problem, finding: ExpensiveRecourse | None) -> None:
+    if finding is None or finding.scenario is None or finding.direction is None:
         return
+    xi = _names(problem.uncertainty.variables, "xi", len(finding.scenario))
+    y = _names(problem.recourse.variables, "y", len(finding.direction))
     raise InputError(
         "[recourse] minimize",
         "the recourse problem is unbounded wherever it is feasible: in the scenario "
-        f"{point_text(finding.scenario, entry_names(support.variables))}, the cost falls for ever "
-        f"along {point_text(finding.direction, entry_names(problem.recourse.variables))}",
+        f"{point_text(finding.scenario, xi)}, the cost falls for ever "
+        f"along {point_text(finding.direction, y)}",
         "bound these variables, which are free in sign until constrained"
         + (", or narrow the support" if problem.recourse.Q.any() else ""),
     )
+
+
+def _names(variables: tuple[Declaration, ...], otherwise: str, size: int) -> list[str]:
+    return entry_names(variables or [Declaration(otherwise, (size,))])
