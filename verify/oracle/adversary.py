@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from reformulate.errors import Undecided
-from reformulate.problem.ambiguity import Robust, Wasserstein
+from reformulate.problem.ambiguity import Empirical, Robust, Wasserstein
 from reformulate.problem.pairs import PairCone
+from reformulate.problem.rows import negative_at
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import (
     ONE,
@@ -93,7 +94,7 @@ class Adversary:
             cone,
             half,
             delta,
-            ambiguity.radius**2 if isinstance(ambiguity, Wasserstein) else ZERO,
+            transport_budget(problem),
             zeros(1, data.size) if robust else data.samples,
             exact([1]) if robust else data.weights,
             exact(problem.risk.slopes),
@@ -131,6 +132,12 @@ class Adversary:
             for base in generators:
                 if sum(a * b for a, b in zip(base, slopes, strict=True)) > 0:
                     return Escape(ray, exact(base), ZERO)
+            if self.problem.recourse.Q.any():
+                # The generators leave out any scenario in which the dual is infeasible too.
+                needs = -self.cost[:, self.cone.p] @ ray[self.cone.p]
+                xi = negative_at(needs[self.cone.xi], needs[-1], self.problem.uncertainty)
+                if xi is not None:
+                    return Escape(ray, _pair(self.problem, xi, 0 * ray[self.cone.p]), ZERO)
         return None
 
     def reply(self, price: Any) -> Reply | Runaway:
@@ -225,6 +232,16 @@ class Adversary:
             raise Undecided("the dual of the recourse problem is infeasible at a sample")
         cost, _, penalty, _ = self.forms
         return exact_peaks(faces, cost * to_fmpq(slope) - penalty, to_flint(zeros(1, cone.order)))
+
+
+def transport_budget(problem: Problem) -> Fraction:
+    """The squared radius. A robust problem has none, because its transport is free."""
+    match problem.ambiguity:
+        case Wasserstein(radius, order=2, norm=2):
+            return radius**2
+        case Wasserstein(radius=0) | Empirical() | Robust():
+            return ZERO
+    raise Undecided("the oracle knows 2-Wasserstein, robust and sample average problems only")
 
 
 @lru_cache(maxsize=4)

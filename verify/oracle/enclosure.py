@@ -41,6 +41,9 @@ class Enclosure:
     has no atoms and no levels, and a first stage in which every decision is infinite no decision.
     `attained` is the value of `decision` under the atoms; at a fixed decision it is `lower`. For a
     minimum over the first stage, `tried` has the worst distribution at each decision tried.
+
+    There is one exception. If the least slope of the disutility is 1, and a steeper piece gains
+    without end, no single distribution is nearly worst at every theta: `attained` is then less.
     """
 
     lower: Extended

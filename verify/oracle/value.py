@@ -15,8 +15,9 @@ from reformulate.errors import InputError, Undecided
 from reformulate.problem.ambiguity import Robust, Wasserstein
 from reformulate.problem.overrides import require_numbers
 from reformulate.problem.standard import FirstStage, Problem
+from reformulate.problem.validation import first_stray
 from reformulate.rational.arrays import Exact, Extended, exact, floats, fraction, zeros
-from verify.oracle.adversary import Adversary, Runaway
+from verify.oracle.adversary import Adversary, Runaway, transport_budget
 from verify.oracle.enclosure import Atom, Enclosure
 from verify.oracle.master import Cut, minimise
 from verify.oracle.worst_case import WorstCase, guess_worst_case, worst_case
@@ -58,10 +59,9 @@ def true_value(
 
 def _refuse_unsupported(problem: Problem) -> None:
     require_numbers(problem)
-    ambiguity = problem.ambiguity
-    quadratic = isinstance(ambiguity, Wasserstein) and (ambiguity.order, ambiguity.norm) == (2, 2)
-    if not (quadratic or problem.is_sample_average or isinstance(ambiguity, Robust)):
-        raise Undecided("the oracle knows 2-Wasserstein, robust and sample average problems only")
+    transport_budget(problem)
+    if not isinstance(problem.ambiguity, Robust) and (stray := first_stray(problem.uncertainty)):
+        raise Undecided(f"the sample in row {stray[0] + 1} is outside the support")
 
 
 def _enclose(
@@ -71,10 +71,10 @@ def _enclose(
     cost = stage.c @ x + stage.constant
     found = worst_case(adversary, tolerance / 2)
     if isinstance(found, WorstCase) and not _meet(
-        cost + found.risk, cost + found.reply.upper, tolerance
+        cost + found.lower, cost + found.reply.upper, tolerance
     ):
         # The first-stage cost cancels most of the risk, which so needs more digits.
-        found = worst_case(adversary, tolerance / 2 / max(1, abs(found.risk)))
+        found = worst_case(adversary, tolerance / 2 / max(1, abs(found.lower)))
     if isinstance(found, Runaway):
         return Enclosure(math.inf, math.inf, x), found
     plan, reply = found.plan, found.reply
@@ -84,9 +84,11 @@ def _enclose(
             plan.masses, plan.samples, plan.points, found.shares, strict=True
         )
     )
-    lower, upper = cost + found.risk, cost + reply.upper
-    levels = tuple(reply.levels)
-    return Enclosure(lower, upper, x, atoms, reply.price, reply.theta, levels, lower), found
+    lower, upper = cost + found.lower, cost + reply.upper
+    if not _meet(lower, upper, tolerance):
+        raise Undecided("the oracle found no distribution that comes near its upper bound")
+    levels, attained = tuple(reply.levels), cost + found.risk
+    return Enclosure(lower, upper, x, atoms, reply.price, reply.theta, levels, attained), found
 
 
 def _minimum(
@@ -177,7 +179,10 @@ def _cut(adversary: Adversary, x: Exact, found: WorstCase | Runaway) -> Cut:
         exactly = points.dtype == object
         weights = found.shares @ (adversary.slopes if exactly else floats(adversary.slopes))
         gradient = exact(_gradient(adversary, points, points * weights[:, None]))
-        return Cut(stage.c + gradient, fraction(found.risk) - gradient @ x + stage.constant)
+        if limit := found.limit:
+            far = limit.direction[None]
+            gradient += exact(_gradient(adversary, far, far * limit.weight * limit.slope))
+        return Cut(stage.c + gradient, fraction(found.lower) - gradient @ x + stage.constant)
 
     ray, base, pi = found.escape.direction, found.escape.base, slice(adversary.cone.p.start, -1)
     if not found.escape.curvature and any(_gradient(adversary, ray[None], ray[None])):

@@ -21,18 +21,36 @@ MAX_STEPS = 120
 FLOAT_STEPS = 50
 # Prices found in floats are moved apart by this share, so that rounding does not swap their sides.
 WIDENING = 1e-12
-# Gain that is only approached at infinity is collected by a tiny mass this far out.
-DISTANCE = 2**44
+# Gain that is only approached at infinity is collected by a tiny mass this far out, or further.
+DISTANCES = (2**44, 2**88, 2**176, 2**352)
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """Mass `weight / R^2` at `R * direction`, on a piece with this `slope`, as R grows."""
+
+    weight: Any
+    direction: Exact
+    slope: Any
+    gain: Any
 
 
 @dataclass(frozen=True, eq=False)
 class WorstCase:
-    """The reply with the least upper bound, and a plan in the ambiguity set with its risk."""
+    """The reply with the least upper bound, and a plan in the ambiguity set with its risk.
+
+    A `limit` spends the rest of the budget where no plan can.
+    """
 
     reply: Reply
     plan: Plan
     risk: Any
     shares: Exact
+    limit: Limit | None = None
+
+    @property
+    def lower(self) -> Any:
+        return self.risk + (self.limit.gain if self.limit else 0)
 
 
 @dataclass
@@ -93,14 +111,18 @@ def worst_case(adversary: Adversary, tolerance: Fraction) -> WorstCase | Runaway
     bracket = _search(adversary, filter(np.isfinite, hints), tolerance, MAX_STEPS)
     if not bracket.closed(tolerance):
         raise Undecided("the oracle's search for the price of transport did not converge")
-    return _conclude(adversary, bracket)
+    for distance in DISTANCES:
+        found = _conclude(adversary, bracket, distance)
+        if found.reply.upper - found.lower <= 2 * tolerance * max(1, abs(found.lower)):
+            break
+    return found
 
 
 def guess_worst_case(adversary: Adversary, tolerance: float) -> WorstCase | None:
     """The worst case over a ball in floats, if the search closes."""
     adversary = adversary.in_floats()
     bracket = _search(adversary, (), tolerance, FLOAT_STEPS)
-    return _conclude(adversary, bracket) if bracket.closed(tolerance) else None
+    return _conclude(adversary, bracket, DISTANCES[0]) if bracket.closed(tolerance) else None
 
 
 def _search(adversary: Adversary, hints: Iterable[Any], tolerance: Any, steps: int) -> _Bracket:
@@ -122,7 +144,7 @@ def _search(adversary: Adversary, hints: Iterable[Any], tolerance: Any, steps: i
     return bracket
 
 
-def _conclude(adversary: Adversary, bracket: _Bracket) -> WorstCase:
+def _conclude(adversary: Adversary, bracket: _Bracket, distance: int) -> WorstCase:
     low, high, best = bracket.low, bracket.high, bracket.best
     assert high is not None and best is not None
     plan = high.plan
@@ -134,16 +156,25 @@ def _conclude(adversary: Adversary, bracket: _Bracket) -> WorstCase:
             np.concatenate([plan.points, low.plan.points]),
         )
     elif isinstance(low, Runaway) and high.spare and low.rate:
-        plan = _spend_far_out(adversary, plan, low.escape.direction, high.spare)
+        direction = low.escape.direction
+        if min(adversary.slopes) == 1 < low.slope:
+            # Against any one plan theta rises until no atom is on a steeper piece. But theta is
+            # chosen first, and some plan then goes further out.
+            weight = high.spare / (direction[adversary.cone.xi] ** 2).sum()
+            limit = Limit(weight, direction, low.slope, high.spare * low.rate)
+            return WorstCase(best, plan, *adversary.assess(plan), limit)
+        plan = _spend_far_out(adversary, plan, direction, high.spare, distance)
     return WorstCase(best, plan, *adversary.assess(plan))
 
 
-def _spend_far_out(adversary: Adversary, plan: Plan, direction: Exact, spare: Any) -> Plan:
+def _spend_far_out(
+    adversary: Adversary, plan: Plan, direction: Exact, spare: Any, distance: int
+) -> Plan:
     """Use up the budget by sending a little of the heaviest atom along a ray."""
     xi, heaviest = adversary.cone.xi, plan.masses.argmax()
     near, sample = plan.points[heaviest], plan.samples[heaviest]
     before = near[xi] - adversary.samples[sample]
-    length = DISTANCE * (1 + abs(before).sum() + spare) / abs(direction[xi]).max()
+    length = distance * (1 + abs(before).sum() + spare) / abs(direction[xi]).max()
     after = before + length * direction[xi]
     mass = min(spare / (after @ after - before @ before), plan.masses[heaviest] / 2)
     masses = np.append(plan.masses, mass)

@@ -166,3 +166,43 @@ def test_what_the_oracle_does_not_know_is_undecided():
 def test_bad_arguments_are_named(arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):
         true_value(distance_problem(c=[0]), **arguments)
+
+
+STEEP = Disutility((1, 3), (0, 0))
+
+
+def test_a_gain_that_no_one_distribution_collects_at_every_theta():
+    # Z = xi^2. Whatever theta is, the budget can be spent so far out that the slope 3 applies.
+    square = from_matrices(W=[[1]], Q=[[1]], q=[0], T=[[1]], samples=[[0]], radius=1, risk=STEEP)
+    assert_encloses(true_value(square), 3)
+    # p = (1 + r, r), and 6 xi r - 2 delta r^2 peaks at 45 xi^2. What stays at 0 needs only the
+    # multiplier (1, 0), and loses what xi earns there: max of 2 xi - 45 xi^2, so 1/45.
+    problem = from_matrices(W=[[1], [-1]], q=[1], T=[[2], [0]], samples=[[0]], radius=1, risk=STEEP)
+    assert_encloses(true_value(problem, delta=0.1), 45 - Fraction(1, 10) + Fraction(1, 45))
+
+
+def test_such_a_gain_counts_in_the_choice_of_a_decision():
+    # Z = (2 - x) xi^2 is worth 3 (2 - x), which outweighs the cost 2 x.
+    data = {"W": [[1]], "Q": [[1]], "q": [0], "T": [[2]], "Tx": [[[-1]]], "samples": [[0]]}
+    box = {"c": [2], "A": [[1], [-1]], "b": [1, 0]}
+    assert_encloses(true_value(from_matrices(**data, **box, radius=1, risk=STEEP)), 5)
+
+
+def test_a_far_atom_goes_as_far_as_the_tolerance_needs():
+    problem = from_matrices(
+        W=[[1], [1]], Q=[[1]], q=[0], T=[[1], [0]], h=[-1, 0], samples=[[0]], radius=2
+    )
+    enclosure = true_value(problem, tolerance=1e-20)
+    assert 4 - Fraction(4, 10**20) <= enclosure.lower <= 4 <= enclosure.upper
+
+
+def test_infeasible_recourse_counts_where_the_dual_is_infeasible_too():
+    # The row 0 >= -xi fails below 0, which is just where the cost xi y has no dual point.
+    data = {"W": [[1], [0]], "Q": [[1]], "q": [0], "T": [[0], [-1]], "nonnegative": False}
+    problem = from_matrices(**data, samples=[[1]], radius=1, validate=False)
+    assert true_value(problem).lower == math.inf
+
+
+def test_a_sample_outside_the_support_is_undecided():
+    with pytest.raises(Undecided, match="outside the support"):
+        true_value(linear([1], [[5]], S=[[1]], t=[4], validate=False))
