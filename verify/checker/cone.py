@@ -115,9 +115,12 @@ class Cone:
             require(rising and falling, "the direction must have signed entries of both signs")
             require((direction.transpose() * image)[0, 0] <= 0, "the form is not concave along it")
             return [[j] for j in rising + falling]
-        require(rising, "the direction must have a positive signed entry")
-        require(not any((basis * (image - terms)).entries()), "the multipliers are not its slope")
-        return [[j] for j in rising]
+        if step.rule == "monotone":
+            require(rising, "the direction must have a positive signed entry")
+            mismatch = basis * (image - terms)
+            require(not any(mismatch.entries()), "the multipliers are not its slope")
+            return [[j] for j in rising]
+        raise AssertionError(f"the rule {step.rule} has no check")
 
     def _column(self, entries: Mapping[int, Any]) -> Any:
         column = fmpq_mat(self.order, 1)

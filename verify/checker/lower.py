@@ -5,6 +5,11 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
+from verify.checker.hypotheses import (
+    require_kind,
+    require_loss_bounded_at_samples,
+    require_samples_in_support,
+)
 from verify.checker.model import Model, column, dot
 from verify.checker.reader import Entry
 
@@ -22,19 +27,20 @@ def lower_bound(model: Model, proof: Entry) -> Any:
     """The bound that the proof establishes: the least over the leaves of a tree in preorder."""
     kind = proof["kind"].choice(*KINDS)
     _, _, base, tree = proof.fields("kind", "value", "base", "tree")
-    model.require_kind(proof, *KINDS[kind])
-    inside = model.kind == "robust" or all(map(model.in_support, model.observed))
-    proof.require(inside, "a sample of the spec is outside its support")
+    require_kind(model, proof, *KINDS[kind])
+    require_samples_in_support(model, proof)
     if base.value is not None:
         xi, p = base.fields("xi", "p")
         base.require(model.is_pair(xi.numbers(model.K), p.numbers(model.M)), "it is not a pair")
     waiting: list[Path] = [()]
-    bounds = []
+    bounds, far = [], None
     for node in tree.items():
         node.require(waiting, "the tree has ended before this node")
         path = waiting.pop()
         if node["node"].choice("branch", "minorant") == "minorant":
             bounds.append(_minorant(model, node, path, base.value is not None))
+            if model.kind == "chebyshev" and node["directions"].value:
+                far = node["directions"]
             continue
         _, variable, floor = node.fields("node", "variable", "floor")
         n, split = variable.index(len(model.c)), floor.number()
@@ -43,6 +49,8 @@ def lower_bound(model: Model, proof: Entry) -> Any:
             node.malformed(f"the tree is more than {MAX_DEPTH} branches deep")
         waiting += [(*path, (n, -1, split + 1)), (*path, (n, 1, -split))]
     tree.require(not waiting, "a branch of the tree is missing")
+    if far is not None:
+        require_loss_bounded_at_samples(model, far)
     return min((bound for bound in bounds if bound is not None), default=math.inf)
 
 
@@ -119,12 +127,13 @@ def _atoms(model: Model, atoms: Entry, directions: Entry) -> tuple[Any, Any]:
         mass.require(weight >= 0, "it is negative")
         point.require(model.in_support(xi, 0), "the support does not go on for ever this way")
         # Over a ball the multiplier stays put, and over a Chebyshev set it moves with `xi`.
-        feasible = model.is_dual(p, xi, int(model.kind != "chebyshev"))
-        dual.require(feasible, "it is not feasible for the dual of the recourse problem")
+        tau = {"1-wasserstein": 1, "chebyshev": 0}[str(model.kind)]
+        dual.require(
+            model.is_dual(p, xi, tau), "it is not feasible for the dual of the recourse problem"
+        )
+        transport += weight * model.cost_of(xi)
         if model.kind == "chebyshev":
             spread += _outer([*xi, 0], xi, 0) * weight
-        else:
-            transport += weight * model.cost_of(xi)
         moments += _outer(p, xi, 0) * (weight * slope)
         directions.limit_each([transport, *spread.entries(), *moments.entries()])
     if model.kind == "chebyshev":

@@ -1,6 +1,6 @@
 """The problem's data as flint rationals, with the two cones that proofs speak of."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from flint import fmpq, fmpq_mat
@@ -42,10 +42,13 @@ def root_above(square: Any) -> Any:
     return fmpq(root + int(root * root < scaled), square.q * 2**64)
 
 
-def _norm(kind: object, sizes: list[Any]) -> Any:
-    if kind == 2:
-        return root_above(dot(sizes, sizes))
-    return sum(sizes, fmpq(0)) if kind == 1 else max(sizes, default=fmpq(0))
+# Each takes the sizes of the entries. The 2-norm is rounded up.
+NORMS: dict[object, Callable[[list[Any]], Any]] = {
+    1: lambda sizes: sum(sizes, fmpq(0)),
+    2: lambda sizes: root_above(dot(sizes, sizes)),
+    "inf": lambda sizes: max(sizes, default=fmpq(0)),
+}
+DUAL_NORMS = {1: NORMS["inf"], 2: NORMS[2], "inf": NORMS[1]}
 
 
 class Model:
@@ -82,10 +85,11 @@ class Model:
             case Wasserstein(radius=radius, order=2, norm=2, up=1, down=1) if radius > 0:
                 self.kind, self.budget = "wasserstein", rational(radius) ** 2
             case Wasserstein(radius, 1, norm, up, down) if min(radius, up, down) > 0:
-                if not any(self.Q.entries()) and (norm == 1 or up == down == 1):
+                priced = norm == 1 or (norm in NORMS and up == down == 1)
+                if priced and not any(self.Q.entries()):
                     self.kind, self.budget = "1-wasserstein", rational(radius)
                     self.norm, self.up, self.down = norm, rational(up), rational(down)
-            case Chebyshev(gamma1, gamma2) if min(gamma1, gamma2) >= 0 and self._is_distribution():
+            case Chebyshev(gamma1, gamma2) if min(gamma1, gamma2) >= 0 and self.is_distribution():
                 self.gamma1, self.gamma2 = rational(gamma1), rational(gamma2)
                 self._take_moments()
                 self.kind, self.samples, self.weights = "chebyshev", [()], [fmpq(1)]
@@ -100,15 +104,7 @@ class Model:
         self.allowance.spend(matrix.nrows(), height(matrix.entries()), entry.place)
         entry.require(matrix == matrix.transpose() and is_semidefinite(matrix), reason)
 
-    def require_kind(self, entry: Entry, *kinds: str) -> None:
-        entry.require(
-            self.kind in kinds, "this kind of proof does not fit the spec's ambiguity set"
-        )
-        rising = min(self.slopes) >= 0 and max(self.slopes) > 0
-        entry.require(rising, "the spec's disutility must rise somewhere and fall nowhere")
-        entry.require(self._is_distribution(), "the spec's weights must be positive and sum to 1")
-
-    def _is_distribution(self) -> bool:
+    def is_distribution(self) -> bool:
         return bool(sum(self.weights) == 1 and min(self.weights) > 0)
 
     def _take_moments(self) -> None:
@@ -128,14 +124,19 @@ class Model:
 
     def cost_of(self, move: Sequence[Any]) -> Any:
         """What a unit of mass takes of the `budget` for a move, rounded up."""
-        if self.kind != "1-wasserstein":
-            return dot(move, move)
-        return _norm(self.norm, [max(v * self.up, -v * self.down) for v in move])
+        match self.kind:
+            case "1-wasserstein":
+                return NORMS[self.norm]([max(v * self.up, -v * self.down) for v in move])
+            case "wasserstein" | "sample-average":
+                return dot(move, move)
+            case "robust" | "chebyshev":
+                return fmpq(0)
+        raise AssertionError(f"a move has no cost in a set of the kind {self.kind}")
 
     def steepness(self, up: Sequence[Any], down: Sequence[Any]) -> Any:
         """The most that a move of cost 1 gains, given the gains of unit moves up and down."""
         gains = [max(u / self.up, d / self.down, fmpq(0)) for u, d in zip(up, down, strict=True)]
-        return _norm({1: "inf", 2: 2, "inf": 1}[self.norm], gains)
+        return DUAL_NORMS[self.norm](gains)
 
     def in_support(self, xi: Sequence[Any], tau: Any = 1) -> bool:
         signs = all(

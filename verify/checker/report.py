@@ -2,19 +2,19 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from flint import fmpq_mat
 
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Wasserstein
 from reformulate.problem.standard import Problem
 from verify.checker.cone import Cone
 from verify.checker.lower import lower_bound
-from verify.checker.model import Model, rational, rationals
+from verify.checker.model import Model, rationals
 from verify.checker.reader import Entry, Rejected, read_json
+from verify.checker.record import describe, differences
 from verify.checker.upper import upper_bound
 
 VERSION = 1
@@ -25,6 +25,8 @@ class CheckReport:
     """The bounds recomputed from the proofs, or the place and the reason of a rejection.
 
     The only floats are infinities. A side without a proof, like a rejection, bounds nothing.
+    The bounds are on the `problem` that was given, which is described here. Each of the
+    `differences` from it completes "the certificate records ...".
     """
 
     accepted: bool
@@ -32,6 +34,8 @@ class CheckReport:
     upper: Fraction | float = math.inf
     place: str | None = None
     reason: str | None = None
+    problem: dict[str, Any] | None = field(default=None, compare=False)
+    differences: tuple[str, ...] = field(default=(), compare=False)
 
 
 def check(problem: Problem, certificate: str | os.PathLike[str] | dict[str, Any]) -> CheckReport:
@@ -49,7 +53,8 @@ def check(problem: Problem, certificate: str | os.PathLike[str] | dict[str, Any]
         remedy = "check it with the release of reformulate that wrote it"
         raise InputError(root["version"].place, f"only version {VERSION} is known here", remedy)
     _, _, record, lower, upper = root.fields("format", "version", "problem", "lower", "upper")
-    differences = _differences(problem, record)
+    described = describe(problem)
+    notes = differences(described, record)
     try:
         root.require(lower.value is not None or upper.value is not None, "it holds no proof")
         model = Model(problem)
@@ -62,13 +67,21 @@ def check(problem: Problem, certificate: str | os.PathLike[str] | dict[str, Any]
             claimed, most = _claim(upper), _extended(upper_bound(model, upper))
             upper["value"].require(claimed >= most, "the proof gives only a higher value than this")
     except Rejected as rejection:
-        return CheckReport(False, place=rejection.place, reason=rejection.reason + differences)
-    return CheckReport(True, least, most)
+        reason = rejection.reason + "".join(f"; the certificate records {note}" for note in notes)
+        return CheckReport(
+            False, place=rejection.place, reason=reason, problem=described, differences=notes
+        )
+    return CheckReport(True, least, most, problem=described, differences=notes)
 
 
 def check_copositive(matrix: Any, proof: Any, free: Any = None) -> CheckReport:
     """Check the proof of `copositive` for a square matrix of integers or fractions."""
     order = len(matrix)
+    if any(len(row) != order for row in matrix):
+        raise InputError("matrix", "it is not square", f"give each of its rows {order} entries")
+    if free is not None and len(free) != order:
+        remedy = f"give True or False for each of the {order} coordinates"
+        raise InputError("free", f"it has {len(free)} entries", remedy)
     form = fmpq_mat(order, order, [entry for row in matrix for entry in rationals(row)])
     cone = Cone(fmpq_mat(0, order), (j for j in range(order) if free is None or not free[j]))
     try:
@@ -87,26 +100,3 @@ def _claim(proof: Entry) -> Fraction | float:
 
 def _extended(value: Any) -> Fraction | float:
     return value if isinstance(value, float) else Fraction(int(value.p), int(value.q))
-
-
-def _differences(problem: Problem, record: Entry) -> str:
-    """How the spec differs from the one on record. This explains a rejection and proves nothing."""
-    keys = ("name", "ambiguity", "radius", "first_stage_rows", "samples")
-    _, kind, radius, rows, samples = record.fields(*keys)
-    ambiguity, notes = problem.ambiguity, []
-    recorded = kind.choice("wasserstein", "robust", "empirical", "chebyshev")
-    if recorded != type(ambiguity).__name__.lower():
-        notes.append(f"{recorded} ambiguity, but the spec's is {type(ambiguity).__name__.lower()}")
-    if radius.value is not None:
-        own = rational(ambiguity.radius) if isinstance(ambiguity, Wasserstein) else "none"
-        if str(radius.number()) != str(own):
-            notes.append(f"the radius {radius.value:.40}, but the spec has {own} (see --radius)")
-    for entry, count, name in (
-        (rows, len(problem.first_stage.b), "first-stage rows (see --fix)"),
-        (samples, len(problem.uncertainty.samples), "samples"),
-    ):
-        if type(entry.value) is not int or not 0 <= entry.value < 10**12:
-            entry.malformed("expected a count")
-        if entry.value != count:
-            notes.append(f"{entry.value} {name}, but the spec has {count}")
-    return "".join(f"; the certificate records {note}" for note in notes)

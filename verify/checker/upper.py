@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from verify.checker.hypotheses import require_kind
 from verify.checker.majorants import feasible_cost, mean_loss, quadratic, responses, vertices
 from verify.checker.model import Model, column, dot, holds
 from verify.checker.reader import Entry
@@ -21,7 +22,7 @@ def upper_bound(model: Model, proof: Entry) -> Any:
 def _finite_bound(model: Model, proof: Entry, scale: int) -> Any:
     """Every term that is constant in the decisions is multiplied by `scale`: 0 for a direction."""
     check, sets = FINITE_KINDS[proof["kind"].choice(*FINITE_KINDS)]
-    model.require_kind(proof, *sets)
+    require_kind(model, proof, *sets)
     x, theta = proof["x"].numbers(len(model.c)), proof["theta"].number()
     slacks = (column(model.b) * scale - model.A * column(x)).entries()
     proof["x"].require(holds(slacks, model.first.equality), "it breaks a first-stage constraint")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from reformulate.cli.options import add_problem_options, load_problem
@@ -42,14 +43,36 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
             text += "\nThe certificate proves no lower bound."
         if verdict.upper == math.inf != verdict.lower:
             text += "\nThe certificate proves no upper bound."
+        for difference in verdict.differences:
+            text += f"\nNote: the certificate records {difference}."
     else:
         report = {"place": verdict.place, "reason": verdict.reason}
         text = f"Rejected at {verdict.place}: {verdict.reason}"
     if arguments.json:
-        print_json({"accepted": verdict.accepted, **report})
+        checked = {"problem": verdict.problem, "differences": list(verdict.differences)}
+        print_json({"accepted": verdict.accepted, **report, **checked})
     else:
-        print(text)
+        assert verdict.problem is not None
+        print(text, *_problem_lines(verdict.problem), sep="\n")
     return ExitStatus.DONE if verdict.accepted else ExitStatus.REFUTED
+
+
+def _problem_lines(problem: dict[str, Any]) -> Iterator[str]:
+    yield f"The problem that was checked: {problem['name']}"
+    for table in ("ambiguity", "risk"):
+        settings = [
+            f"{key} {' '.join(value) if isinstance(value, list) else value}"
+            for key, value in problem[table].items()
+            if key != "kind"
+        ]
+        yield f"  {table.capitalize()}: {', '.join([problem[table]['kind'], *settings])}"
+    yield (
+        "  First stage: variables {first_stage_variables} (integer {integer_variables}), "
+        "rows {first_stage_rows}\n"
+        "  Uncertainty: parameters {uncertain_parameters}, support rows {support_rows}, "
+        "samples {samples}\n"
+        "  Recourse: variables {recourse_variables}, rows {recourse_rows}"
+    ).format(**problem["sizes"])
 
 
 def _rounded_down(value: Extended) -> float:

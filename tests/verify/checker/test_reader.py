@@ -165,9 +165,8 @@ def test_any_damage_to_the_bytes_is_harmless(check_bytes, start, length, noise):
 
 
 def test_the_checker_imports_nothing_that_it_judges():
-    allowed = {
-        f"reformulate.{name}" for name in ("errors", "problem.ambiguity", "problem.standard")
-    }
+    dataclasses = ("problem.ambiguity", "problem.risk", "problem.standard")
+    allowed = {f"reformulate.{name}" for name in ("errors", *dataclasses)}
     standard = {"__future__", "collections.abc", "dataclasses", "fractions", "functools", "json"}
     allowed |= standard | {"math", "os", "pathlib", "re", "typing", "flint"}
     for path in Path(verify.checker.__file__).parent.glob("*.py"):

@@ -91,3 +91,35 @@ def test_a_missing_side_and_a_huge_bound_are_reported(run, tmp_path):
 def test_a_file_that_is_no_certificate_is_bad_input(run):
     with pytest.raises(InputError, match="not JSON"):
         run(SPEC, SPEC)
+
+
+def test_the_problem_that_was_checked_is_printed(run):
+    report = json.loads(run(SPEC, STORED, "--json")[1])
+    ball = {"kind": "wasserstein", "radius": "1", "order": 2, "norm": 2}
+    assert (report["problem"]["ambiguity"], report["differences"]) == (ball, [])
+    assert (report["problem"]["risk"]["kind"], report["problem"]["sizes"]["samples"]) == (
+        "expectation",
+        2,
+    )
+    assert "wasserstein, radius 1, order 2, norm 2" in run(SPEC, STORED)[1]
+    assert "wasserstein, radius 2, order 2" in run(SPEC, STORED, "--radius", "2")[1]
+
+
+@pytest.mark.parametrize(
+    ("record", "difference"),
+    [
+        ({"radius": "5"}, "the radius 5, but the spec has 1"),
+        ({"radius": None}, "no radius, but the spec has 1"),
+        ({"ambiguity": "robust"}, "robust ambiguity, but the spec's is wasserstein"),
+        ({"samples": 9}, "9 samples, but the spec has 2"),
+        ({"name": "Other\nAccepted"}, r'the name "Other\nAccepted", but'),
+    ],
+)
+def test_a_difference_is_told_of_an_accepted_certificate_too(run, tmp_path, record, difference):
+    certificate = json.loads(STORED.read_text())
+    certificate["problem"] |= record
+    (tmp_path / "proof.json").write_text(json.dumps(certificate))
+    status, output = run(SPEC, tmp_path / "proof.json")
+    assert status == 0 and f"the certificate records {difference}" in output
+    (found,) = json.loads(run(SPEC, tmp_path / "proof.json", "--json")[1])["differences"]
+    assert found.startswith(difference)
