@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 
@@ -150,12 +151,13 @@ def _with_far_atoms(
             reach = math.floor(min((t - S @ atom.xi)[speeds > 0] / speeds[speeds > 0]))
             xi = atom.xi + reach * far.xi
             atoms += [replace(atom, xi=xi), replace(far, sample=atom.sample, xi=xi)]
-    # A trace of weight on extreme multipliers lets the decision cancel again.
+    # A trace of weight on other pieces and extreme multipliers lets x and theta cancel again.
     dual, H = Model(presolved.relaxed).dual, presolved.relaxed.recourse.H
-    for result in map(dual.minimise, [*H.T, *-H.T]):
-        p = _with_zeros(result.point, presolved.recourse)
-        pieces = {atom.piece: atom for atom in proof.atoms if result.status == "optimal"}
-        atoms += [replace(atom, p=p) for atom in pieces.values()]
+    results = map(dual.minimise, [zeros(len(H)), *H.T, *-H.T])
+    extremes = [_with_zeros(r.point, presolved.recourse) for r in results if r.status == "optimal"]
+    donors = {atom.piece: atom for atom in proof.atoms}.values()
+    for atom, piece, p in product(donors, range(len(problem.risk.slopes)), extremes):
+        atoms.append(replace(atom, piece=piece, p=p))
     moves = [atom.xi - support.samples[atom.sample] for atom in atoms] + [far.xi for far in endless]
     uses = exact([*(length(ball, move) for move in moves), ONE])[:, None]
     candidates = Candidates(atoms, endless, uses, exact([ball.radius]), support.weights)
@@ -245,7 +247,7 @@ def _flattening(slope: Exact, G: Exact, equality: Mask, unused: Mask, deadline: 
     """Multipliers of the support's rows that leave the least of a plane's slope, as one row."""
     K, J = len(slope), int((~unused).sum())
     result = solve_lp(
-        np.append(zeros(J), [ONE] * 2 * K),
+        exact([ZERO] * J + [ONE] * 2 * K),
         np.hstack([G[~unused].T, identity(K), -identity(K)]),
         slope,
         equality=np.ones(K, dtype=bool),

@@ -225,3 +225,28 @@ def test_generated_problems_in_a_very_large_box(seed):
     certificate = solution.certificate
     if certificate.lower or certificate.upper:
         assert check(problem, certificate.to_json()).accepted
+
+
+@pytest.mark.parametrize("seed", [30, 72, 106, 114])
+def test_a_worst_case_that_runs_away_stops_at_the_wall(seed):
+    plain = generated(seed, BALLS + MOMENT_SETS)
+    reference = solve(plain)
+    assert min(atom.weight for atom in reference.worst_case) < 1e-9
+    assert_proved(boxed(plain, [False, True, False]), reference.upper)
+
+
+@pytest.mark.parametrize("options", [{"form": "lifted-affine"}, {"delta": 0.1}, {"cone": "sos1"}])
+def test_other_programs_are_presolved_too(products, options):
+    assert_proved(products("2-wasserstein", **IDLE["first stage"]), 14.3228757, **options)
+
+
+def test_an_interruption_keeps_what_carries_over(products):
+    def progress(stage, lower, upper):
+        assert lower <= 14.3228757 <= upper
+        if stage == "seeking the worst case":
+            raise KeyboardInterrupt
+
+    problem = products("2-wasserstein", **IDLE["everywhere"])
+    solution = solve(problem, progress=progress)
+    assert [note.kind for note in solution.notes] == ["interrupted"]
+    assert check(problem, solution.certificate.to_json()).upper == pytest.approx(14.3228757)
