@@ -2,6 +2,7 @@
 
 import io
 import math
+import struct
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -20,6 +21,8 @@ SAVE_IN_MATLAB = (
 _MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
+# The types of a MAT-file's elements: numbers and text, arrays, and compressed arrays.
+_PLAIN_TYPES, _ARRAY_TYPE, _COMPRESSED_TYPE = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}, 14, 15
 # The members of what `scipy.sparse.save_npz` writes, in all of its formats.
 _SPARSE_MEMBERS = {"format", "shape", "data"}
 
@@ -56,6 +59,8 @@ def read_mat(data: bytes, place: str, name: str, columns: Collection[str]) -> An
     from scipy.io import whosmat
 
     with _reading(place, SAVE_IN_MATLAB):
+        if data.startswith(b"MATLAB"):
+            _require_known_types(memoryview(data)[128:], {b"IM": "<", b"MI": ">"}[data[126:128]])
         listed = whosmat(io.BytesIO(data))
         shapes = {key: shape for key, shape, _ in listed if not key.startswith("__")}
         if not name and _are_columns(columns, shapes):
@@ -67,6 +72,19 @@ def read_mat(data: bytes, place: str, name: str, columns: Collection[str]) -> An
 def require_unpackable(data: bytes, place: str) -> None:
     size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
     limits.require_within(size, 4 * limits.FILE_BYTES, "bytes when unpacked", place)
+
+
+def _require_known_types(elements: memoryview, order: str, *, nested: bool = False) -> None:
+    """SciPy crashes on an element whose type is damaged. Compressed ones have a checksum."""
+    while len(elements) >= 8:
+        kind, size = struct.unpack_from(f"{order}II", elements)
+        if kind >> 16:  # Up to four bytes are kept inside the tag, which then holds their count.
+            kind, size = kind & 0xFFFF, 0
+        if kind == _ARRAY_TYPE:
+            _require_known_types(elements[8 : 8 + size], order, nested=True)
+        elif kind not in (_PLAIN_TYPES if nested else {_COMPRESSED_TYPE}):
+            raise ValueError(f"an element has the type {kind}")
+        elements = elements[8 + size + (-size % 8 if nested else 0) :]
 
 
 def _variable(data: bytes, place: str, name: str, shapes: dict[str, tuple[int, ...]]) -> Any:

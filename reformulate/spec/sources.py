@@ -10,6 +10,7 @@ from reformulate.spec.sheets import read_delimited
 from reformulate.spec.text import read_bytes
 from reformulate.spec.workbooks import read_workbook
 
+_HDF5 = b"\x89HDF\r\n"
 _WITH_PART = re.compile(r"(.*?\.(?:xls[xm]|npz|mat))#(.*)", re.IGNORECASE | re.DOTALL)
 
 
@@ -30,7 +31,7 @@ def read_source(path: str, columns: Sequence[str] = (), arrays: Sequence[str] = 
     if re.match(rb"\x80[\x02-\x05]", data):
         cause = "this is a pickle, which is never loaded because it can run code"
         raise InputError(file, cause, "save the numbers with numpy.save, or as CSV")
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    if data.startswith((b"MATLAB 7.3", _HDF5)) or data.startswith(_HDF5, 512):
         cause = "this is an HDF5 file, such as MATLAB's v7.3, which is not read"
         raise InputError(file, cause, binary.SAVE_IN_MATLAB)
     if data.startswith((b"# Created by Octave", b"Octave-1-")):

@@ -10,7 +10,7 @@ from reformulate.errors import InputError, missing_extra
 from reformulate.problem.names import suggestion
 from reformulate.spec import limits
 from reformulate.spec.binary import require_unpackable
-from reformulate.spec.cells import Formula, is_filled
+from reformulate.spec.cells import Formula, is_filled, is_number
 from reformulate.spec.sheets import HEAD, Line, Sheet, has_columns
 
 # How a workbook says that its saved values are placeholders, such as XlsxWriter's 0, or stale.
@@ -28,6 +28,7 @@ def read_workbook(data: bytes, place: str, columns: Sequence[str], title: str) -
     titles = [title] if title else [name for name, lines in sheets.items() if lines]
     showing = [t for t in titles if any(has_columns(line, columns) for line in sheets[t][:HEAD])]
     titles = showing or titles
+    titles = [t for t in titles if any(any(map(is_number, row)) for _, row in sheets[t])] or titles
     if len(titles) > 1:
         raise InputError(
             place,

@@ -212,3 +212,20 @@ def test_a_placeholder_is_not_taken_for_a_value(rows, calculation):
 def test_a_formula_in_a_column_that_is_not_read_does_no_harm():
     rows = [["a", "b", "sum"], [1, 2, "=A2+B2"]]
     assert samples(workbook(rows, saved=0, calculation='fullCalcOnLoad="1"')) == [[1, 2]]
+
+
+def test_a_sheet_of_remarks_cannot_be_meant():
+    with pd.ExcelWriter("d.xlsx") as book:
+        pd.DataFrame([["In kilograms"]]).to_excel(
+            book, sheet_name="Notes", header=False, index=False
+        )
+        FRAME.to_excel(book, sheet_name="Data")
+    assert samples("d.xlsx") == array("d.xlsx#Data") == ROWS
+
+
+def test_a_damaged_type_in_a_mat_file_is_refused():
+    savemat("d.mat", {"A": A})
+    data = bytearray(Path("d.mat").read_bytes())
+    data[-A.nbytes - 8] = 200
+    Path("d.mat").write_bytes(data)
+    assert "damaged" in refusal(samples, "d.mat")
