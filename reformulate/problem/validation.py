@@ -7,7 +7,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Robust
 from reformulate.problem.expensive import (
     DualPolyhedra,
     ExpensiveRecourse,
@@ -46,15 +45,15 @@ def validate(problem: Problem, place: Callable[[int], str] = sample_place) -> No
     _sound[problem.uncertainty] = problem.recourse
 
 
-def require_solvable(problem: Problem) -> None:
+def require_well_posed(problem: Problem) -> None:
     """The part of `validate` that solvers rely on, for a problem that no reader may have seen.
 
-    The cost may be unbounded away from the samples, and a robust problem's samples do not count.
+    The cost may be unbounded away from the samples, and samples count only if the set uses them.
     """
     support = problem.uncertainty
     if _sound.get(support) is problem.recourse:
         return
-    if isinstance(problem.ambiguity, Robust):
+    if not problem.ambiguity.needs_samples:
         _require_scenarios(support)
         if not _has_pair(problem):
             _refuse_unbounded(problem, _at_any_scenario(problem))

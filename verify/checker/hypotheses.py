@@ -6,8 +6,9 @@ from verify.checker.reader import Entry
 
 
 def require_kind(model: Model, proof: Entry, *kinds: str) -> None:
-    """The hypotheses of every proof: its kind of set, a distribution and a disutility."""
+    """The hypotheses that every proof shares."""
     proof.require(model.kind in kinds, "this kind of proof does not fit the spec's ambiguity set")
+    proof.require(not model.support.region, "this kind of proof needs a support of linear rows")
     rising = min(model.slopes) >= 0 and max(model.slopes) > 0
     proof.require(rising, "the spec's disutility must rise somewhere and fall nowhere")
     proof.require(model.is_distribution(), "the spec's weights must be positive and sum to 1")

@@ -76,6 +76,8 @@ class Model:
         self.observed, self.equalities = self.samples, [bool(v) for v in support.equality]
         self.kind: str | None = None
         match problem.ambiguity:
+            case other if type(other) not in (Robust, Empirical, Wasserstein, Chebyshev):
+                pass  # Even a subclass may be another set.
             case Robust():
                 self.kind, self.samples, self.weights = "robust", [()], [fmpq(1)]
             case Empirical():

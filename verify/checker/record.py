@@ -4,10 +4,9 @@ This informs the reader, and no bound rests on it.
 """
 
 import json
-from typing import Any, assert_never
+from dataclasses import fields
+from typing import Any
 
-from reformulate.problem.ambiguity import Ambiguity, Chebyshev, Empirical, Robust, Wasserstein
-from reformulate.problem.risk import CVaR, Disutility, Expectation, Risk
 from reformulate.problem.standard import Problem
 from verify.checker.reader import Entry
 
@@ -19,8 +18,10 @@ def describe(problem: Problem) -> dict[str, Any]:
     first, support, recourse = problem.first_stage, problem.uncertainty, problem.recourse
     return {
         "name": problem.name,
-        "ambiguity": _ambiguity(problem.ambiguity),
-        "risk": _risk(problem.risk),
+        "ambiguity": _table(problem.ambiguity.kind, problem.ambiguity),
+        "risk": _table(
+            type(problem.risk).__name__.lower().replace("meancvar", "mean-cvar"), problem.risk
+        ),
         "sizes": {
             "first_stage_variables": first.size,
             "integer_variables": int(first.integer.sum()),
@@ -34,30 +35,19 @@ def describe(problem: Problem) -> dict[str, Any]:
     }
 
 
-def _ambiguity(ambiguity: Ambiguity) -> dict[str, Any]:
-    match ambiguity:
-        case Wasserstein(radius, order, norm, up, down):
-            ball = {"kind": "wasserstein", "radius": str(radius), "order": order, "norm": norm}
-            return ball | ({"up": str(up), "down": str(down)} if norm == 1 else {})
-        case Chebyshev(gamma1, gamma2):
-            return {"kind": "chebyshev", "gamma1": str(gamma1), "gamma2": str(gamma2)}
-        case Robust():
-            return {"kind": "robust"}
-        case Empirical():
-            return {"kind": "empirical"}
-    assert_never(ambiguity)
+def _table(kind: str, settings: Any) -> dict[str, Any]:
+    values = {each.name: _plain(getattr(settings, each.name)) for each in fields(settings)}
+    if kind == "wasserstein" and values["norm"] != 1:
+        del values["up"], values["down"]
+    return {"kind": kind, **values}
 
 
-def _risk(risk: Risk) -> dict[str, Any]:
-    match risk:
-        case Expectation():
-            return {"kind": "expectation"}
-        case CVaR(level):
-            return {"kind": "cvar", "level": str(level)}
-        case Disutility(slopes, intercepts):
-            pieces = {"slopes": list(map(str, slopes)), "intercepts": list(map(str, intercepts))}
-            return {"kind": "disutility", **pieces}
-    assert_never(risk)
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return value if value is None or isinstance(value, int) else str(value)
 
 
 def differences(described: dict[str, Any], record: Entry) -> tuple[str, ...]:

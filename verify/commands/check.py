@@ -14,6 +14,8 @@ from reformulate.cli.output import Commands, ExitStatus, add_json_flag, print_js
 if TYPE_CHECKING:
     from reformulate.rational.arrays import Extended
 
+LONGEST_SETTING = 80
+
 
 def add_command(commands: Commands) -> None:
     parser = commands.add_parser(
@@ -58,10 +60,12 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
 
 
 def _problem_lines(problem: dict[str, Any]) -> Iterator[str]:
+    from reformulate.problem.names import shorten
+
     yield f"The problem that was checked: {problem['name']}"
     for table in ("ambiguity", "risk"):
         settings = [
-            f"{key} {' '.join(value) if isinstance(value, list) else value}"
+            f"{key} {shorten(_unquoted(value), LONGEST_SETTING)}"
             for key, value in problem[table].items()
             if key != "kind"
         ]
@@ -73,6 +77,10 @@ def _problem_lines(problem: dict[str, Any]) -> Iterator[str]:
         "samples {samples}\n"
         "  Recourse: variables {recourse_variables}, rows {recourse_rows}"
     ).format(**problem["sizes"])
+
+
+def _unquoted(value: Any) -> str:
+    return f"[{' '.join(map(_unquoted, value))}]" if isinstance(value, list) else str(value)
 
 
 def _rounded_down(value: Extended) -> float:

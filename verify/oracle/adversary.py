@@ -237,8 +237,10 @@ class Adversary:
 def transport_budget(problem: Problem) -> Fraction:
     """The squared radius. A robust problem has none, because its transport is free."""
     match problem.ambiguity:
+        case other if type(other) not in (Wasserstein, Empirical, Robust):
+            pass  # Even a subclass may be another set.
         case Wasserstein(radius, order=2, norm=2):
-            return radius**2
+            return Fraction(radius**2)
         case Wasserstein(radius=0) | Empirical() | Robust():
             return ZERO
     raise Undecided("the oracle knows 2-Wasserstein, robust and sample average problems only")

@@ -60,6 +60,8 @@ def true_value(
 def _refuse_unsupported(problem: Problem) -> None:
     require_numbers(problem)
     transport_budget(problem)
+    if problem.uncertainty.region:
+        raise Undecided("the oracle knows supports of linear rows only")
     if not isinstance(problem.ambiguity, Robust) and (stray := first_stray(problem.uncertainty)):
         raise Undecided(f"the sample in row {stray[0] + 1} is outside the support")
 

@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import pytest
 
-from reformulate.problem.validation import require_solvable, validate
+from reformulate.problem.validation import require_well_posed, validate
 from reformulate.spec.file import loads
 from reformulate.spec.matrices import from_matrices
 from tests.support.specs import refusal
@@ -81,12 +81,12 @@ SQUARE = {"W": [[1]], "Q": [[1]], "q": [0], "T": [[1]], "nonnegative": False}
     ],
 )
 def test_a_problem_that_no_reader_saw_is_refused_for_solving(data, cause):
-    assert cause in refusal(require_solvable, from_matrices(**data, validate=False))
+    assert cause in refusal(require_well_posed, from_matrices(**data, validate=False))
 
 
 def test_solving_allows_a_cost_that_is_unbounded_only_away_from_the_samples():
     problem = from_matrices(**SQUARE, samples=[[1]], radius=1, validate=False)
-    require_solvable(problem)
+    require_well_posed(problem)
     assert "unbounded" in refusal(validate, problem)
     moved = replace(problem, uncertainty=replace(problem.uncertainty, samples=[[-1]]))
-    assert "unbounded" in refusal(require_solvable, moved)
+    assert "unbounded" in refusal(require_well_posed, moved)

@@ -9,11 +9,14 @@ import pytest
 from scipy.optimize import linprog
 
 from reformulate import from_matrices, solve
-from reformulate.errors import InputError
+from reformulate.errors import InputError, Undecided
 from reformulate.problem.ambiguity import Chebyshev, Wasserstein
 from reformulate.problem.risk import CVaR
+from reformulate.problem.statement import Region
 from reformulate.rational.arrays import exact
+from reformulate.rational.polynomial import Polynomial
 from tests.support.certificates import hinge, hinge_certificate
+from verify import true_value
 from verify.checker import check, check_copositive
 from verify.checker.dual_points import DualPoints
 from verify.checker.model import Model
@@ -92,3 +95,22 @@ def test_the_checker_does_not_lean_on_the_constructors(part, fields, reason):
 def test_a_matrix_or_mask_of_the_wrong_shape_is_refused(arguments):
     with pytest.raises(InputError):
         check_copositive(*arguments)
+
+
+class OwnBall(Wasserstein):
+    pass
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"ambiguity": OwnBall(1)},
+        {"uncertainty": replace(hinge().uncertainty, region=Region(0, (Polynomial.of(-1),)))},
+    ],
+)
+def test_a_set_or_support_that_no_rule_speaks_of_gets_no_bound(changes):
+    problem = replace(hinge(), **changes)
+    report = check(problem, hinge_certificate())
+    assert not report.accepted and report.problem["ambiguity"]["radius"] == "1"
+    with pytest.raises(Undecided):
+        true_value(problem)

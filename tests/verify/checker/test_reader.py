@@ -165,8 +165,9 @@ def test_any_damage_to_the_bytes_is_harmless(check_bytes, start, length, noise):
 
 
 def test_the_checker_imports_nothing_that_it_judges():
-    dataclasses = ("problem.ambiguity", "problem.risk", "problem.standard")
-    allowed = {f"reformulate.{name}" for name in ("errors", *dataclasses)}
+    allowed = {
+        f"reformulate.{name}" for name in ("errors", "problem.ambiguity", "problem.standard")
+    }
     standard = {"__future__", "collections.abc", "dataclasses", "fractions", "functools", "json"}
     allowed |= standard | {"math", "os", "pathlib", "re", "typing", "flint"}
     for path in Path(verify.checker.__file__).parent.glob("*.py"):
