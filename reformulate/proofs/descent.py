@@ -12,6 +12,7 @@ from reformulate.deadline import Deadline
 from reformulate.rational.arrays import Exact, Floats, Mask, exact, floats, to_flint
 
 _ROUNDS = 8
+_STARTS = 64
 _STEPS = 200
 # With entries scaled to 1, slopes and values below this are the floats' own noise.
 _NOISE = 1e-13
@@ -40,12 +41,15 @@ def _local_minima(matrix: Floats, free: Mask, deadline: Deadline) -> Iterator[Fl
     with np.errstate(all="ignore"):
         form = rays @ matrix @ rays.T
         form /= abs(form).max()
-    if not np.isfinite(form).all():
+    # A form that is non-negative or semidefinite has no negative point to look for.
+    if not np.isfinite(form).all() or max(form.min(), np.linalg.eigvalsh(form)[0]) > -_NOISE:
         return
     random, count = np.random.default_rng(0), len(rays)
     for round_ in range(min(_ROUNDS, order)):
         # Each start is a ray, with ever more of the others mixed in.
-        weights = np.eye(count) + random.dirichlet(np.full(count, 0.1), count) * round_
+        chosen = np.arange(min(count, _STARTS)) + round_ * _STARTS
+        mixture = random.dirichlet(np.full(count, 0.1), len(chosen))
+        weights = np.eye(count)[chosen % count] + round_ * mixture
         weights = _descend(form, weights / weights.sum(axis=1, keepdims=True), deadline)
         values = ((weights @ form) * weights).sum(axis=1)
         point = weights[values.argmin()] @ rays
