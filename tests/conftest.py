@@ -10,8 +10,15 @@ SEEDED = {"derandomize": True, "deadline": None, "suppress_health_check": list(H
 settings.register_profile("default", max_examples=40, database=None, **SEEDED)
 settings.register_profile("long", max_examples=1000, database=None, **SEEDED)
 
+# CI runs every slow test but these, which only repeat a quick test at a larger size.
+NO_PROMISE = {
+    "test_the_quadratic_rule_is_the_one_typed_by_hand",
+    "test_sample_averages_with_incomplete_recourse",
+}
+
 
 def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="slow tests")
     parser.addoption("--thorough", action="store_true", help="slow tests, and more examples")
 
 
@@ -43,9 +50,12 @@ def drop_repeated_examples(config, items):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(config, items):
-    yield  # Selection by -k and -m comes first.
+    slow_items = [item for item in items if item.get_closest_marker("slow")]
+    for item in slow_items:
+        if item.originalname not in NO_PROMISE:
+            item.add_marker(pytest.mark.promise)
+    yield  # Here -k and -m select.
     drop_repeated_examples(config, items)
-    if not config.getoption("--thorough"):
-        for item in items:
-            if item.get_closest_marker("slow"):
-                item.add_marker(pytest.mark.skip(reason="runs with --thorough"))
+    if not (config.getoption("--slow") or config.getoption("--thorough")):
+        for item in slow_items:
+            item.add_marker(pytest.mark.skip(reason="runs with --slow or --thorough"))

@@ -1,17 +1,30 @@
 """The installed package does the main job outside the checkout, with its core dependencies only."""
 
 import json
+import os
 import subprocess
 import sys
+import tomllib
 import venv
 
 import pytest
+from packaging.requirements import Requirement
 
 from tests.support.cases import EXPECTED, ROOT
 
 
 def call(*command, cwd):
-    return subprocess.run([str(part) for part in command], cwd=cwd, capture_output=True, text=True)
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    words = [str(part) for part in command]
+    return subprocess.run(words, cwd=cwd, env=environment, capture_output=True, text=True)
+
+
+def test_ci_pins_every_core_dependency_at_its_lowest_version():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    pins = call(sys.executable, ROOT / ".ci" / "lowest.py", cwd=ROOT).stdout.splitlines()
+    for allowed, pin in zip(map(Requirement, declared), map(Requirement, pins), strict=True):
+        (lowest,) = (each.version for each in allowed.specifier if each.operator == ">=")
+        assert (pin.name, pin.specifier) == (allowed.name, f"=={lowest}")
 
 
 @pytest.mark.slow
@@ -39,3 +52,15 @@ def test_an_install_runs_the_main_job(source, tmp_path):
     reformulate("verify", "--examples", "10").check_returncode()
     missing = reformulate("solve", "restaurant.toml", "--backend", "picos")
     assert missing.returncode == 2 and "pip install" in missing.stderr
+
+    # The same install, in a project that has a `verify.py` of its own.
+    (tmp_path / "verify.py").write_text("THEIRS = True\n")
+    (tmp_path / "test_it.py").write_text("import verify\ndef test_it(): assert verify.THEIRS\n")
+    call("env/bin/pip", "install", "--no-compile", "pytest", cwd=tmp_path).check_returncode()
+    for command in (
+        "env/bin/pytest test_it.py",
+        "env/bin/python -m pytest test_it.py",
+        "env/bin/python -m reformulate check restaurant.toml proof.json",
+    ):
+        done = call(*command.split(), cwd=tmp_path)
+        assert done.returncode == 0, done.stdout + done.stderr
