@@ -153,9 +153,11 @@ def _solver() -> ConicSolver:
 
 
 def _value(program: ProgramValue) -> dict[str, Any]:
-    if program.value is None or "sparser" in program.status:
+    # A value below the exact one is kept: without it, no table could show a negative gap.
+    value = program.value if program.withdrawn is None else program.withdrawn
+    if value is None or "sparser" in program.status:
         raise Undecided(program.status)
-    return {"value": program.value}
+    return {"value": value}
 
 
 def _bracket(solution: Solution) -> dict[str, Any]:

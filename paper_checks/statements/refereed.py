@@ -36,9 +36,11 @@ class Refereed:
             # The referee renames the problem that it refutes on.
             given = (each for each in problems if each.recourse is found.problem.recourse)
             problem = next(given, found.problem)
+            low, high = (number(round(float(end), 4)) for end in found.truth)
+            truth = low if low == high else f"between {low} and {high}"
             refutation = Refuted(
                 f"the referee finds the value {round(found.value, 4) + 0.0:g}, where the certified "
-                f"true value is {number(round(float(found.truth[0]), 4))}"
+                f"true value is {truth}"
             )
             return counterexample(problem, refutation)
         counts = report.examples, report.undecided + report.errors

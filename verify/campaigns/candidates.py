@@ -49,8 +49,7 @@ def referee_campaign(
         raise InputError("campaign", "it takes names, not objects", 'write "FILE.py:NAME"')
     case = Case(_absolute(candidate), claim, timeout, tolerance)
     require_run(examples, seed, out)
-    resolved(family)
-    with contextlib.closing(Confined(candidate, timeout)) as worker:
+    with resolved(family), contextlib.closing(Confined(candidate, timeout)) as worker:
         worker.start()  # A file that cannot be imported is refused once, and not by every batch.
     settings = {"candidate": _fingerprint(candidate), "family": _fingerprint(family)}
     settings |= {"claim": claim, "timeout": str(timeout), "tolerance": str(tolerance)}

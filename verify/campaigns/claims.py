@@ -20,6 +20,7 @@ from reformulate.studies.runner import Study
 from verify.campaigns.batches import batches, run_batches, shortfalls
 from verify.claims.catalogue import CLAIMS
 from verify.claims.claim import Claim
+from verify.claims.folders import require_folder
 from verify.claims.harness import DECIDED_SHARE, on_generated
 from verify.claims.report import ClaimReport, Report, Verdict
 from verify.claims.run import choose, write_problem
@@ -45,6 +46,8 @@ def verify_campaign(
         raise InputError("claims", "a campaign takes names", "choose among " + ", ".join(CLAIMS))
     if examples < 1:
         raise InputError("examples", f"it is {examples}", "ask for at least 1")
+    if out is not None:
+        require_folder(out)
     tasks = [{"claim": c.name, **batch} for batch in batches(examples, BATCH) for c in chosen]
     study = run_batches(_batch, tasks, out, {"campaign": "claims"}, seed, running)
     reports = [_merged(claim, study, examples) for claim in chosen]

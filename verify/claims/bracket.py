@@ -1,13 +1,19 @@
 """What `solve` reports, against the oracle."""
 
+from __future__ import annotations
+
 import math
-from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from reformulate.errors import Undecided
 from reformulate.problem.standard import Problem
 from verify.claims.claim import Refuted, Vacuous
 from verify.claims.relations import compare
 from verify.claims.truth import least, margin, number, require_conic, setting
+
+if TYPE_CHECKING:
+    from reformulate.solving.solution import ProgramValue
+    from verify.oracle import Enclosure
 
 SECONDS = 60
 # A program's value is a solver's output, not a bound.
@@ -28,14 +34,25 @@ def bracket(problem: Problem) -> str:
     too_high = low > truth.upper + (0 if certified.lower else allowance)
     if too_high or high < truth.lower - (0 if certified.upper else allowance):
         raise Refuted(f"{reported}, but the true value is {number(truth.upper)}")
-    for name, program in solution.programs.items():
-        try:
-            # A value that solve withholds, or that bounds nothing, makes no statement.
-            with suppress(Vacuous, Undecided):
-                compare(program.relation, program.value, truth, SOLVER_ERROR)
-        except Refuted as wrong:
-            raise Refuted(f"solve calls the {name} program {program.relation}: {wrong}") from None
+    compared = [name for name, program in solution.programs.items() if _fits(name, program, truth)]
     if (low, high) == (-math.inf, math.inf):
         raise Undecided("solve found no bound")
     proved = " with both bounds certified" if certified.lower and certified.upper else ""
-    return f"{setting(problem)}{reported}{proved}, around the true value {number(truth.upper)}"
+    return (
+        f"{setting(problem)}{reported}{proved}, around the true value {number(truth.upper)}; "
+        f"{len(compared)} of its {len(solution.programs)} programs had a value to test the label on"
+    )
+
+
+def _fits(name: str, program: ProgramValue, truth: Enclosure) -> bool:
+    """Whether the value could be tested. Those that `solve` withdraws are the ones that matter."""
+    value = program.value if program.withdrawn is None else program.withdrawn
+    try:
+        compare(program.relation, value, truth, SOLVER_ERROR)
+    except Refuted as wrong:
+        hidden = "" if program.withdrawn is None else ", and withdraws its value"
+        label = f"solve calls the {name} program {program.relation}{hidden}"
+        raise Refuted(f"{label}: {wrong}") from None
+    except (Vacuous, Undecided):
+        return False
+    return True

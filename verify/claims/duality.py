@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from reformulate.errors import Undecided
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Exact
 from verify.claims.bounds import at_least, equal_to
@@ -49,6 +50,8 @@ def weak_duality(problem: Problem) -> str:
     for terms in (feasible_decomposition(dual, x), terms_of(truth.atoms)):
         if (value := dual.objective(terms)) is not None:
             found.append((value + first_stage_cost(few, x), terms))
+    if not found:
+        raise Undecided("no feasible completely positive point was found to test")
     all_of(*(partial(at_least, primal, value, [terms], truth) for value, terms in found))
     values = " and ".join(number(value) for value, _ in found)
     return (

@@ -4,23 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import math
-import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
-from unittest import mock
 
 import hypothesis
-from hypothesis import HealthCheck, Phase, Verbosity, configuration
+from hypothesis import HealthCheck, Phase, Verbosity
 from hypothesis.errors import Unsatisfiable
-from hypothesis.internal.conjecture import providers
 
 from reformulate.problem.standard import Problem
 from reformulate.spec.writer import dumps
 from verify.claims.claim import Claim, Finding, Outcome
 from verify.claims.report import ClaimReport, Verdict
+from verify.claims.seeding import without_local_constants
 from verify.strategies import classify
 
 # A claim holds only if this share of the examples asked for was decided.
@@ -90,7 +87,7 @@ def on_generated(
     def test(problem: Problem) -> None:
         hypothesis.assume(trial.examine(problem))
 
-    with scratch_home(), contextlib.suppress(_Counterexample, Unsatisfiable):
+    with without_local_constants(), contextlib.suppress(_Counterexample, Unsatisfiable):
         for problem in claim.examples:
             trial.examine(problem)
         settings = hypothesis.settings(
@@ -158,31 +155,3 @@ def _conclude(trial: _Trial, seconds: float) -> ClaimReport:
 def _evidence(finding: Finding) -> str:
     openings = {"undecided": "undecided, because ", "error": "the check raised "}
     return openings.get(finding.outcome, "") + finding.evidence
-
-
-@contextlib.contextmanager
-def scratch_home() -> Iterator[None]:
-    """Hypothesis keeps caches in the working directory unless it is given another home."""
-    # A path, or in later versions of Hypothesis an object that holds one.
-    before: Any = configuration.storage_directory(intent_to_write=False)
-    with tempfile.TemporaryDirectory() as scratch:
-        configuration.set_hypothesis_home_dir(scratch)
-        try:
-            with _without_local_constants():
-                yield
-        finally:
-            configuration.set_hypothesis_home_dir(getattr(before, "path", before))
-
-
-def _without_local_constants() -> contextlib.AbstractContextManager[Any]:
-    """Hypothesis mixes in numbers from the source of whatever has been imported.
-
-    A seed would then give other instances in another process, and there is no setting against it.
-    """
-    found = vars(providers)
-    if not {"_get_local_constants", "Constants", "CONSTANTS_CACHE"} <= found.keys():
-        return contextlib.nullcontext()
-    cache = type(found["CONSTANTS_CACHE"])(1024)
-    return mock.patch.multiple(
-        providers, _get_local_constants=found["Constants"], CONSTANTS_CACHE=cache
-    )

@@ -122,7 +122,7 @@ def _perturbed_minimum(problem: Problem, best: Enclosure) -> str:
         raise Refuted(f"with delta = {number(DELTA)} the value rises to {number(perturbed.lower)}")
     evidence = equal_to(derived(problem, "copositive", None, DELTA), perturbed)
     if "compact-first-stage" not in classes(problem):
-        return evidence
+        return f"{evidence}; convergence was not tested, as the first stage is not compact"
     for delta in FALLING:
         perturbed = true_value(problem, delta=delta, tolerance=margin(0) / 10)
         assert perturbed.decision is not None

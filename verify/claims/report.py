@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 from xml.etree import ElementTree
 
+from reformulate.errors import InputError
 from reformulate.problem.standard import Problem
+from reformulate.spec.writer import dumps
 
 Verdict: TypeAlias = Literal["held", "refuted", "inconclusive", "not applicable"]
 WIDTH = 100
@@ -22,7 +24,8 @@ class ClaimReport:
 
     `evidence` is what refuted the claim, what left it open or, on one spec, what was checked.
     `problem` is the counterexample, or a problem on which the check raised an error.
-    `coverage` counts the decided problems in each class.
+    `coverage` counts the decided problems in each class. `unwritten` says why `problem` has no
+    `path`, if writing it failed.
     """
 
     name: str
@@ -36,6 +39,7 @@ class ClaimReport:
     coverage: Mapping[str, int] = field(default_factory=dict)
     problem: Problem | None = None
     path: Path | None = None
+    unwritten: InputError | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +60,16 @@ class Report:
     def counterexample(self) -> Path | None:
         return next((c.path for c in self.claims if c.verdict == "refuted"), None)
 
+    @property
+    def unwritten(self) -> InputError | None:
+        return next((claim.unwritten for claim in self.claims if claim.unwritten), None)
+
     def to_json(self) -> dict[str, Any]:
         keys = ("name", "verdict", "examples", "undecided", "vacuous", "statement", "evidence")
         claims = [
             {key: getattr(claim, key) for key in keys}
             | {"coverage": dict(claim.coverage), "spec": claim.path and str(claim.path)}
+            | {"spec_text": claim.problem and dumps(claim.problem)}
             for claim in self.claims
         ]
         path = self.counterexample
@@ -111,11 +120,15 @@ class Report:
         if self.seed is not None:
             heading += f": {claim.examples} decided, {claim.undecided} undecided"
             heading += f", {claim.vacuous} vacuous" if claim.vacuous else ""
-        lines = [] if claim.verdict == "not applicable" else [_wrapped(claim.statement, "")]
+        statement = f"Claim: {claim.statement}"
+        lines = [] if claim.verdict == "not applicable" else [_wrapped(statement, "")]
         lines += [_wrapped(part, "- ") for part in claim.evidence.split("; ") if part]
         if claim.path:
             label = "Counterexample" if claim.verdict == "refuted" else "Instance"
             lines.append(f"    {label}: {claim.path}")
+        if claim.unwritten and claim.problem:
+            lines.append(f"    Not written: {claim.unwritten.place}: {claim.unwritten.cause}")
+            lines.append(textwrap.indent(dumps(claim.problem), " " * 8).rstrip())
         return "\n".join([heading, *lines])
 
 

@@ -9,12 +9,12 @@ from functools import partial
 from pathlib import Path
 
 from reformulate.errors import InputError
-from reformulate.files import write_atomically
 from reformulate.problem.overrides import require_numbers
 from reformulate.problem.standard import Problem
 from reformulate.spec.writer import dumps
 from verify.claims.catalogue import CLAIMS
 from verify.claims.claim import Claim
+from verify.claims.folders import require_folder, write_new
 from verify.claims.harness import on_generated, on_problem
 from verify.claims.report import ClaimReport, Report
 
@@ -38,6 +38,8 @@ def verify(
         raise InputError("examples", f"it is {examples}", "ask for at least 1")
     if problem is not None:
         require_numbers(problem)
+    if out is not None:
+        require_folder(out)
     reports = []
     for claim in chosen:
         tell = partial(_tell, progress, claim.name, examples if problem is None else 1)
@@ -74,15 +76,9 @@ def write_problem(report: ClaimReport, folder: Path) -> ClaimReport:
         return report
     kind = "counterexample" if report.verdict == "refuted" else "error"
     text = dumps(replace(report.problem, name=f"{report.name}: {kind}"))
-    stem = re.sub(r"[^\w-]+", "-", f"{kind}-{report.name}")
-    path, number = folder / f"{stem}.toml", 1
+    name = re.sub(r"[^\w-]+", "-", report.name)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        while path.exists() and path.read_bytes() != text.encode():
-            number += 1
-            path = folder / f"{stem}-{number}.toml"
-    except OSError as error:
-        cause = f"the counterexample cannot be written there ({error.strerror})"
-        raise InputError(str(folder), cause, "name a folder that you can write to") from None
-    write_atomically(path, text)
-    return replace(report, path=path)
+        paths = write_new(folder, name, {"spec": (kind + "-{}.toml", text)}, "-")
+    except InputError as error:
+        return replace(report, unwritten=error)
+    return replace(report, path=paths["spec"])

@@ -1,19 +1,24 @@
 """`reformulate verify`: test the theorems, or a candidate, on generated instances or a spec."""
 
 import argparse
+import contextlib
 import shlex
 import sys
 from pathlib import Path
 from typing import Any
 
 from reformulate.cli.options import add_problem_options, load_problem
-from reformulate.cli.output import Commands, ExitStatus, add_json_flag, print_json
+from reformulate.cli.output import Commands, ExitStatus, add_json_flag, write_and_print
 from reformulate.cli.progress import StatusLine
 from reformulate.cli.running import add_runner_options, runner_options
 from reformulate.errors import InputError
-from reformulate.files import require_writable, write_atomically
+from reformulate.files import protecting_inputs, require_writable, write_atomically
 
-_STATUS = {"held": ExitStatus.DONE, "refuted": ExitStatus.REFUTED}
+_STATUS = {
+    "held": ExitStatus.DONE,
+    "refuted": ExitStatus.REFUTED,
+    "inconclusive": ExitStatus.UNDECIDED,
+}
 _OUT = "counterexamples"
 _INSTEAD = """To have this problem's bounds proved and checked instead, run:
   reformulate solve {spec} --certificate proof.json
@@ -64,26 +69,31 @@ def add_command(commands: Commands) -> None:
     parser.set_defaults(run=run)
 
 
+@protecting_inputs()
 def run(arguments: argparse.Namespace) -> ExitStatus:
     _check_options(arguments)
     problem = None if arguments.spec is None else load_problem(arguments)
-    if arguments.junit:
-        inputs = [arguments.spec, (arguments.candidate or "").rpartition(":")[0]]
-        require_writable(arguments.junit, inputs=[p for p in inputs if p and Path(p).exists()])
+    _check_outputs(arguments)
     options = {"examples": arguments.examples, "seed": arguments.seed, "out": arguments.out or _OUT}
-    with StatusLine() as line:
+    # A user's file may print as it is imported, and standard output is for the report.
+    with StatusLine() as line, contextlib.redirect_stdout(sys.stderr):
         test = _test_candidate if arguments.candidate else _test_theorems
         report = test(arguments, problem, options, line)
-    if arguments.junit:
-        write_atomically(arguments.junit, report.to_junit())
-    if arguments.json:
-        print_json(report.to_json())
-    else:
-        print(report)
+
+    def write() -> None:
+        if arguments.junit:
+            found = report.files.values() if arguments.candidate else _specs(report)
+            require_writable(arguments.junit, inputs=found)
+            write_atomically(arguments.junit, report.to_junit())
+        if report.unwritten:
+            raise report.unwritten
+
+    if not write_and_print(write, report, as_json=arguments.json):
+        return ExitStatus.BAD_INPUT
     if not arguments.candidate and all(c.verdict == "not applicable" for c in report.claims):
         spec = shlex.quote(arguments.spec or "SPEC")
         print(_INSTEAD.format(spec=spec), file=sys.stderr)
-    return _STATUS.get(report.verdict, ExitStatus.UNDECIDED)
+    return _STATUS[report.verdict]
 
 
 def _test_theorems(
@@ -134,7 +144,11 @@ def _check_options(arguments: argparse.Namespace) -> None:
                 raise InputError(f"--{option.replace('_', '-')}", cause, remedy)
 
     if arguments.spec is None:
-        refuse(("fix", "radius", "set"), "it changes a spec, and none is given", "give SPEC")
+        refuse(
+            ("fix", "radius", "set", "round_samples"),
+            "it changes a spec, and none is given",
+            "give SPEC",
+        )
     else:
         refuse(("family", "workers", "scheduler"), "SPEC is the only instance", "leave one out")
     if not arguments.candidate:
@@ -149,7 +163,26 @@ def _check_options(arguments: argparse.Namespace) -> None:
         refuse(("time_limit", "time_budget", "retry"), "it applies to batches", remedy)
     elif arguments.out is None:
         raise InputError("--out", "batches need a folder to be kept in", "give --out DIR")
-    out = Path(arguments.out or _OUT).absolute()
-    existing = next(path for path in (out, *out.parents) if path.exists())
-    if not existing.is_dir():
-        raise InputError("--out", f"{existing} is a file", "name a folder")
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    from verify.claims.folders import require_folder
+
+    # The default folder may never be needed, so a read-only place is no reason not to run.
+    if arguments.out is not None or Path(_OUT).is_file():
+        require_folder(arguments.out or _OUT, "--out")
+    if not arguments.junit:
+        return
+    sources = [
+        (named or "").rpartition(":")[0] for named in (arguments.candidate, arguments.family)
+    ]
+    require_writable(arguments.junit, inputs=filter(None, sources))
+    if _is_campaign(arguments):
+        from verify.campaigns.batches import FOLDER
+
+        if Path(arguments.junit).resolve().parent == Path(arguments.out, FOLDER).resolve():
+            raise InputError("--junit", "that folder holds the batches", "name another place")
+
+
+def _specs(report: Any) -> list[Path]:
+    return [claim.path for claim in report.claims if claim.path]

@@ -24,10 +24,10 @@ Solves = list[tuple[Any, Any]]
 
 def read(answer: Any, problem: Problem, attempt: Attempt, solves: Solves) -> Reading:
     """`solves` holds the problems that the candidate solved itself, with the values that it got."""
-    if _is(answer, "cvxpy", "Problem") or _is(answer, "picos", "Problem"):
-        return _read_model(answer, attempt)
+    if is_model(answer):
+        return read_model(answer, attempt)
     if len(solves) == 1 and isinstance(answer, float) and solves[0][1] == answer:
-        return _read_model(solves[0][0], attempt)
+        return read_model(solves[0][0], attempt)
     if isinstance(attempt, Level):
         return Reading.missing("there is no program to cap")
     if (
@@ -75,7 +75,11 @@ def _is(answer: Any, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(answer, getattr(sys.modules[module], name))
 
 
-def _read_model(model: Any, attempt: Attempt) -> Reading:
+def is_model(answer: Any) -> bool:
+    return _is(answer, "cvxpy", "Problem") or _is(answer, "picos", "Problem")
+
+
+def read_model(model: Any, attempt: Attempt) -> Reading:
     from verify.referee.conic import read_cvxpy, rule_out
 
     if _is(model, "picos", "Problem"):
@@ -100,7 +104,7 @@ def _read_number(value: float, attempt: int, solves: Solves) -> Reading:
     source = "the number returned" + (", on a new call" if attempt else "")
     error = 0.0
     for model, got in solves:
-        ours = _read_model(model, attempt)
+        ours = read_model(model, attempt)
         if ours.value is None or got is None:
             return Reading.missing(f"a problem that it solved cannot be measured: {ours}")
         error += ours.error + (0.0 if ours.value == got else abs(ours.value - got))

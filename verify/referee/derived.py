@@ -41,8 +41,10 @@ def read_derived(program: Any, problem: Problem, attempt: int, cone: str | int =
 
 
 def read_value(found: ProgramValue, source: str, cone: Relation = Relation.EQUAL) -> Reading:
-    if found.value is None:
+    # A value that contradicts the bounds is just what a referee must see.
+    value = found.value if found.withdrawn is None else found.withdrawn
+    if value is None:
         return Reading.missing(f"{source}: {found.status}")
     # A value whose measured error is above this is withheld.
-    error = USABLE * max(1, abs(found.value)) if math.isfinite(found.value) else 0.0
-    return Reading(found.value, error, source, cone)
+    error = USABLE * max(1, abs(value)) if math.isfinite(value) else 0.0
+    return Reading(value, error, source, cone)

@@ -13,15 +13,17 @@ from pathlib import Path
 from typing import Any
 
 from reformulate.errors import InputError, Undecided
-from reformulate.files import write_atomically
 from reformulate.spec.file import loads
 from reformulate.spec.writer import dumps
-from verify.referee.judge import Judge, Ruling, text
+from verify.claims.folders import write_new
+from verify.referee.judge import Bounds, Judge, Ruling, text
 from verify.referee.latex import latex_example
 from verify.referee.loading import split
 from verify.referee.report import Counterexample, RefereeReport
 
 PROOF_TIME = 60.0
+# A certificate proves a value if both its bounds are this near: twice the gap at which they close.
+SAME_VALUE = 2e-6
 
 _TEST = '''\
 """A counterexample that the referee found. The test passes once the claim holds on it."""
@@ -41,42 +43,51 @@ def test_{stem}({fixtures}):
 '''
 
 
-def certified(ruling: Ruling, judge: Judge, own_truth: bool) -> Counterexample | str:
-    """The counterexample with a proof by a second route; or why that route denies it."""
+def certified(ruling: Ruling, judge: Judge, own_truth: bool) -> tuple[Counterexample | None, str]:
+    """The counterexample, with a certificate if one proves its true value; and a note, if any.
+
+    A given truth may be of a setting that the problem only stands in for, so a certificate does
+    not overrule it. One that contradicts the oracle leaves no counterexample.
+    """
+    basis = "from the given function" if own_truth else "proved by the exact oracle"
+    found = Counterexample(ruling.problem, ruling.truth, ruling.readings, basis)
+    if (proof := _proof(found.spec)) is None:
+        return found, ""
+    certificate, bounds = proof
+    room = SAME_VALUE * ruling.scale
+    low, high = float(ruling.truth[0]) - room, float(ruling.truth[1]) + room
+    if bounds[1] < low or high < bounds[0]:
+        if own_truth:
+            return found, (
+                f"The verdict rests on the given function alone: the spec as it is written has "
+                f"another value, {text(bounds)}. Unless it stands in for another setting, check "
+                f"that function."
+            )
+        return None, (
+            f"The oracle gives one instance the value {text(ruling.truth)}, but a checked "
+            f"certificate gives {text(bounds)}. One of the two is wrong, so nobody is accused."
+        )
+    readings = itertools.cycle(ruling.readings)
+    again = replace(judge, measure=lambda *_: next(readings), truth=lambda _: bounds)
+    if bounds[0] < low or high < bounds[1] or again.rule(ruling.problem).outcome != "refuted":
+        return found, ""
+    return replace(
+        found, basis=f"{basis} and by a checked certificate", certificate=certificate
+    ), ""
+
+
+def _proof(spec: str) -> tuple[dict[str, Any], Bounds] | None:
+    """A certificate that the checker accepts for the spec as written, and the bounds it proves."""
     from reformulate.solving.solve import solve
     from verify.checker import check
 
-    basis = "from the given function" if own_truth else "proved by the exact oracle"
-    found = Counterexample(ruling.problem, ruling.truth, ruling.readings, basis)
     try:
-        # The certificate must fit the problem as the spec file gives it.
-        problem = loads(found.spec)
+        problem = loads(spec)
         certificate = solve(problem, method="exact", time_limit=PROOF_TIME).certificate.to_json()
         checked = check(problem, certificate)
     except (InputError, Undecided):
-        return found
-    if not checked.accepted:
-        return found
-    bounds = checked.lower, checked.upper
-    readings = itertools.cycle(ruling.readings)
-    again = replace(judge, measure=lambda *_: next(readings), truth=lambda _: bounds)
-    outcome = again.rule(problem).outcome
-    if outcome == "refuted":
-        basis += " and by a checked certificate"
-        return replace(found, basis=basis, certificate=certificate)
-    if outcome == "held":
-        return (
-            f"The true value of one instance is {text(ruling.truth)}, {basis}, but a checked "
-            f"certificate gives {text(bounds)}. The candidate is not to blame."
-        )
-    return found
-
-
-def require_folder(folder: Path) -> None:
-    folder = folder.absolute()
-    existing = next(path for path in (folder, *folder.parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError("out", f"{existing} is not a folder to write in", "name another folder")
+        return None
+    return (certificate, (checked.lower, checked.upper)) if checked.accepted else None
 
 
 def write_files(
@@ -92,31 +103,12 @@ def write_files(
             "test_{}_counterexample.py",
             _test(report, folder, name, candidate, truth, tolerance),
         )
-        texts["latex"] = "counterexample-{}.tex", latex_example(found, report.name, report.claim)
-        files |= _write(folder, name, texts)
+        texts["latex"] = "counterexample-{}.tex", latex_example(found, report)
+        files |= write_new(folder, name, texts, "_")
     if report.failure:
-        files |= _write(folder, name, {"failure": ("error-{}.toml", dumps(report.failure.problem))})
+        failure = "error-{}.toml", dumps(report.failure.problem)
+        files |= write_new(folder, name, {"failure": failure}, "_")
     return files
-
-
-def _write(folder: Path, name: str, texts: dict[str, tuple[str, str]]) -> dict[str, Path]:
-    """Under the first name at which nothing different is overwritten."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for number in itertools.count(1):
-            stem = name if number == 1 else f"{name}_{number}"
-            paths = {kind: folder / pattern.format(stem) for kind, (pattern, _) in texts.items()}
-            if all(
-                not path.exists() or path.read_bytes() == texts[kind][1].encode()
-                for kind, path in paths.items()
-            ):
-                break
-    except OSError as error:
-        cause = f"the counterexample cannot be written there ({error.strerror})"
-        raise InputError(str(folder), cause, "name a folder that you can write to") from None
-    for kind, path in paths.items():
-        write_atomically(path, texts[kind][1])
-    return paths
 
 
 def _test(

@@ -7,7 +7,7 @@ import math
 from reformulate.printing.letters import escaped
 from reformulate.rational.arrays import Exact, Extended
 from verify.referee.instance import beyond_paper_form, matrices
-from verify.referee.report import WORDS, Counterexample
+from verify.referee.report import WORDS, Counterexample, RefereeReport
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath,amssymb,amsthm}
@@ -19,17 +19,18 @@ _PREAMBLE = r"""\documentclass{article}
 _COLUMNS_IN_A_LINE = 12
 
 
-def latex_example(found: Counterexample, name: str, claim: str) -> str:
+def latex_example(found: Counterexample, report: RefereeReport) -> str:
     low, high = map(_decimal, found.truth)
     value = f"is ${low}$" if low == high else f"lies in $[{low}, {high}]$"
     first, second = (_decimal(reading.value or 0.0) for reading in found.readings)
     lines = [
         _PREAMBLE,
         *(_spec(found) if beyond_paper_form(found.problem) else _data(found)),
-        f"The true value {value} ({found.basis}).",
-        rf"In floating point, \texttt{{{escaped(name)}}} has the value ${first}$,",
+        f"The {'reference' if report.own_truth else 'true'} value {value} ({found.basis}).",
+        rf"In floating point, \texttt{{{escaped(report.name)}}} has the value ${first}$,",
         f"and a second computation gives ${second}$.",
-        f"It is therefore not {WORDS[claim]} the true value.",
+        f"As far as these computations show, it is not {WORDS[report.claim]} that value.",
+        *(escaped(note) for note in report.notes if report.own_truth),
         r"\end{example}",
         r"\end{document}",
     ]

@@ -5,25 +5,47 @@ from __future__ import annotations
 import importlib.util
 import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from reformulate.errors import InputError
+
+# Keeps a file from taking the place of a module of the same name.
+_PREFIX = "_refereed_"
 
 
 def split(reference: str) -> tuple[Path, str]:
     file, _, name = reference.rpartition(":")
     if not file.endswith(".py") or not name.isidentifier():
         raise InputError(reference, "it does not name a function in a file", "write FILE.py:NAME")
-    if not Path(file).is_file():
-        raise InputError(file, "there is no such file", "check the path")
+    try:
+        if not Path(file).is_file():
+            raise InputError(file, "there is no such file", "check the path")
+    except OSError as error:
+        raise InputError(file, f"it cannot be read ({error.strerror})", "check the path") from None
     return Path(file).resolve(), name
+
+
+@contextmanager
+def imported(reference: str) -> Iterator[Any]:
+    """As `load`, for the caller's own process, whose module path is afterwards as it was."""
+    path, _ = split(reference)
+    on_path = str(path.parent) in sys.path
+    try:
+        yield load(reference)
+    finally:
+        sys.modules.pop(_PREFIX + path.stem, None)
+        if not on_path:
+            with suppress(ValueError):
+                sys.path.remove(str(path.parent))
 
 
 def load(reference: str) -> Any:
     """Import the file, which may import its neighbours as a script does."""
     path, name = split(reference)
-    label = f"_refereed_{path.stem}"
+    label = _PREFIX + path.stem
     spec = importlib.util.spec_from_file_location(label, path)
     assert spec is not None and spec.loader is not None
     module = sys.modules[label] = importlib.util.module_from_spec(spec)

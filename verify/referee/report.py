@@ -10,11 +10,12 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from reformulate.errors import InputError
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import round_down, round_up
 from reformulate.spec.writer import dumps
 from verify.claims.report import WIDTH, ClaimReport, Report
-from verify.referee.judge import SAFETY, Bounds, Ruling, difference, text
+from verify.referee.judge import COARSEST, SAFETY, Bounds, Ruling, difference, text
 from verify.referee.reading import Reading
 
 WORDS = {"upper": "an upper bound on", "lower": "a lower bound on", "exact": "equal to"}
@@ -24,7 +25,7 @@ WORDS = {"upper": "an upper bound on", "lower": "a lower bound on", "exact": "eq
 class Counterexample:
     """`truth` encloses the true value; `readings` are what solvers said of the candidate's.
 
-    `certificate` is one that the checker accepted, and whose bounds show the violation.
+    `certificate` is one that the checker accepted, and whose bounds prove that value.
     """
 
     problem: Problem
@@ -60,7 +61,8 @@ class Tightness:
     """Distances from the true value, relative to max(1, |true value|), where the claim held.
 
     `measured` counts those with a value; on the rest, a violation could only be ruled out. `tight`
-    counts those within the solver's error. A violation below `error` could have gone unseen.
+    counts those within the tolerance and the solver's error. A violation up to `error` could have
+    gone unseen.
     """
 
     measured: int
@@ -75,10 +77,13 @@ class Tightness:
         gaps, tight, errors = [], 0, [0.0]
         for ruling in held:
             reading = ruling.readings[0]
-            gap = abs(difference(reading.value or 0.0, ruling.truth[0])) / ruling.scale
+            gap = max(abs(difference(reading.value or 0.0, end)) for end in ruling.truth)
+            gap /= ruling.scale
             error = reading.error / ruling.scale
             close = gap <= tolerance + SAFETY * error
-            errors += [error] * close
+            # What the judge lets pass, which is more than the solver's error.
+            allowed = min(tolerance + SAFETY * error, max(COARSEST, tolerance))
+            errors += [error if reading.one_sided else allowed] * close
             if not reading.one_sided:
                 gaps.append(gap)
                 tight += close
@@ -91,7 +96,8 @@ class Tightness:
 class RefereeReport:
     """`examples` counts the distinct instances that were decided, `errors` the candidate's faults.
 
-    `coverage` counts the decided instances of each kind. `files` has what was written, by kind.
+    `coverage` counts the decided instances of each kind. `files` has what was written, by kind,
+    and `unwritten` says why that failed, if it did. With `own_truth`, the user gave the truth.
     """
 
     name: str
@@ -109,6 +115,8 @@ class RefereeReport:
     counterexample: Counterexample | None = None
     failure: Failure | None = None
     files: Mapping[str, Path] = field(default_factory=dict)
+    own_truth: bool = False
+    unwritten: InputError | None = None
 
     def __bool__(self) -> bool:
         """So that `assert referee(...)` passes only if the claim held."""
@@ -116,7 +124,8 @@ class RefereeReport:
 
     @property
     def statement(self) -> str:
-        return f"{self.name} is {WORDS[self.claim]} the worst-case expectation on {self.family}."
+        truth = "the value that `truth` gives" if self.own_truth else "the worst-case expectation"
+        return f"{self.name} is {WORDS[self.claim]} {truth} on {self.family}."
 
     @property
     def evidence(self) -> str:
@@ -134,6 +143,7 @@ class RefereeReport:
             "verdict": self.verdict,
             "claims": [claim],
             "counterexample": files.get("spec"),
+            "counterexample_text": found and found.spec,
             "seed": self.seed,
             "files": files,
             "true_value": found
@@ -141,6 +151,7 @@ class RefereeReport:
                 "lower": round_down(found.truth[0]),
                 "upper": round_up(found.truth[1]),
                 "certified": found.certificate is not None,
+                "basis": found.basis,
             },
             "candidate_values": found
             and [{"value": r.value, "error": r.error, "source": r.source} for r in found.readings],
@@ -176,18 +187,20 @@ class RefereeReport:
             lines += ["", textwrap.indent(dumps(shown.problem), "    ").rstrip()]
         if self.files:
             lines += ["", *(f"Wrote {path}" for path in self.files.values())]
+        if self.unwritten:
+            lines += ["", f"Not written: {self.unwritten.place}: {self.unwritten.cause}"]
         seed = "" if self.seed is None else f" (seed {self.seed})"
         return "\n".join([*lines, "", f"Verdict: {self.verdict}{seed}"])
 
     def __repr__(self) -> str:
-        return f"RefereeReport({self.verdict}: {self.statement} {self.evidence})"
+        return f"RefereeReport({self.verdict}. Claim: {self.statement} {self.evidence})"
 
     def _findings(self) -> list[str]:
         found = []
         if example := self.counterexample:
             first, second = example.readings
             found.append(f"True value: {text(example.truth)}, {example.basis}.")
-            found.append(f"Candidate's value, not proved: {first}; confirmed by {second}.")
+            found.append(f"Candidate's value, not proved: {first}; and again {second}.")
         if self.failure:
             where = "another instance" if example else "the instance shown"
             what = "The candidate failed" if self.errors else "A violation could not be confirmed"
@@ -199,9 +212,9 @@ class RefereeReport:
             if gaps.infinite:
                 line += f"; infinitely far on {gaps.infinite}"
             if more := self.examples - gaps.measured:
-                line += f"; on {more} more the value could not be measured, but keeps to the bound"
+                line += f"; on {more} more the value could not be measured, and no violation showed"
             if gaps.error:
-                line += f"; a relative violation of about {gaps.error:.0e} could have gone unseen"
+                line += f"; a relative violation of up to {gaps.error:.1e} could have gone unseen"
             found.append(line + ".")
         return [*found, *self.notes]
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import math
-import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -18,13 +17,15 @@ from reformulate.problem.overrides import require_numbers
 from reformulate.problem.standard import Problem
 from reformulate.relation import Relation
 from reformulate.spec.matrices import from_matrices
+from verify.claims.folders import require_folder
 from verify.referee import kinds
-from verify.referee.evidence import certified, require_folder, write_files
+from verify.referee.evidence import certified, write_files
 from verify.referee.instance import beyond_paper_form
 from verify.referee.judge import Judge, Ruling, oracle
-from verify.referee.loading import load, split
+from verify.referee.loading import imported, split
 from verify.referee.report import Failure, RefereeReport, Tightness
 from verify.referee.search import Search, search_family, search_strategy
+from verify.referee.truth import given_truth
 from verify.referee.worker import Candidate, Confined
 from verify.strategies import classify
 
@@ -52,8 +53,8 @@ def referee(
 
     `candidate` is a function, or "FILE.py:FUNCTION". `family` is a name, a Hypothesis strategy, a
     problem or a list of problems. Problems beyond the paper's form need `truth`, a function of the
-    problem that gives a number, two bounds, or an object with `lower` and `upper`. Each call of the
-    candidate has `timeout` seconds. Files go into the folder `out`, if one is given.
+    problem that gives a number, two bounds, an object with `lower` and `upper`, or a CVXPY or PICOS
+    problem. Each call of the candidate has `timeout` seconds. Files go into the folder `out`.
     """
     case = Case(candidate, claim, timeout, tolerance, truth)
     require_run(examples, seed, out)
@@ -66,7 +67,7 @@ def require_run(examples: int, seed: int, out: str | Path | None) -> None:
     if not isinstance(seed, int):
         raise InputError("seed", f"it is {seed!r}", "give an integer")
     if out is not None:
-        require_folder(Path(out))
+        require_folder(out)
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,9 @@ class Case:
     def __post_init__(self) -> None:
         claim, timeout, tolerance = self.claim, self.timeout, self.tolerance
         _name(self.candidate)
+        if self.truth is not None and not callable(self.truth):
+            cause = f"it is of type {type(self.truth).__name__}"
+            raise InputError("truth", cause, "give a function of the problem")
         if not isinstance(claim, str) or claim not in CLAIMS:
             raise InputError("claim", f"it is {claim!r}", "give upper, lower or exact")
         if not isinstance(timeout, int | float) or not 0 < timeout <= 1e6:
@@ -90,7 +94,8 @@ class Case:
             raise InputError("tolerance", f"it is {tolerance!r}", "give at least 1e-8, and below 1")
 
     def judge(self, worker: Confined) -> Judge:
-        return Judge(worker.measure, CLAIMS[self.claim], self.tolerance, self.truth or oracle)
+        truth = oracle if self.truth is None else partial(given_truth, self.truth)
+        return Judge(worker.measure, CLAIMS[self.claim], self.tolerance, truth)
 
     def search(
         self, family: Any, examples: int, seed: int, progress: Callable[[int], None] | None = None
@@ -98,7 +103,8 @@ class Case:
         as_problem = partial(_as_problem, any_form=self.truth is not None)
         with contextlib.closing(Confined(self.candidate, self.timeout)) as worker:
             search = Search(self.judge(worker), examples, seed, progress or (lambda _: None))
-            _search(search, resolved(family), as_problem)
+            with resolved(family) as instances:
+                _search(search, instances, as_problem)
         return search
 
     def report(self, search: Search, out: str | Path | None) -> RefereeReport:
@@ -108,11 +114,8 @@ class Case:
         found, failure = None, None
         if ruling := search.counterexample:
             named = replace(ruling, problem=replace(ruling.problem, name=f"{name}: counterexample"))
-            checked = certified(named, search.judge, self.truth is not None)
-            if isinstance(checked, str):
-                verdict, notes = "inconclusive", [checked]
-            else:
-                found = checked
+            found, note = certified(named, search.judge, self.truth is not None)
+            verdict, notes = verdict if found else "inconclusive", [note] if note else []
         if ruling := search.fault or next((r for r in rulings if r.suspect and not found), None):
             failure = Failure(replace(ruling.problem, name=f"{name}: error"), ruling.reason)
         report = RefereeReport(
@@ -130,21 +133,26 @@ class Case:
             tightness=Tightness.of([r for r in rulings if r.outcome == "held"], self.tolerance),
             counterexample=found,
             failure=failure,
+            own_truth=self.truth is not None,
         )
         if out is None:
             return report
-        files = write_files(report, Path(out), self.candidate, self.truth, self.tolerance)
+        try:
+            files = write_files(report, Path(out), self.candidate, self.truth, self.tolerance)
+        except InputError as error:
+            return replace(report, unwritten=error)
         return replace(report, files=files)
 
 
-def resolved(family: Any) -> Any:
+@contextlib.contextmanager
+def resolved(family: Any) -> Iterator[Any]:
     """The family, or the object that "FILE.py:NAME" names."""
-    if isinstance(family, str) and ".py" in family:
-        with contextlib.redirect_stdout(sys.stderr):
-            family = load(family)
-    if isinstance(family, str):
-        kinds.require_family(family)
-    return family
+    with contextlib.ExitStack() as stack:
+        if isinstance(family, str) and ".py" in family:
+            family = stack.enter_context(imported(family))
+        if isinstance(family, str):
+            kinds.require_family(family)
+        yield family
 
 
 def _name(candidate: Candidate) -> str:

@@ -136,7 +136,7 @@ def search_strategy(search: Search, strategy: Any, as_problem: Callable[[Any], P
     import hypothesis
     from hypothesis import HealthCheck, Phase, Verbosity
 
-    from verify.claims.harness import scratch_home
+    from verify.claims.seeding import without_local_constants
 
     shrinks: dict[str, Ruling] = {}
 
@@ -172,7 +172,10 @@ def search_strategy(search: Search, strategy: Any, as_problem: Callable[[Any], P
             suppress_health_check=list(HealthCheck),
             verbosity=Verbosity.quiet,
         )
-        with scratch_home(), contextlib.suppress(_Stop, _Refuted, hypothesis.errors.Unsatisfiable):
+        with (
+            without_local_constants(),
+            contextlib.suppress(_Stop, _Refuted, hypothesis.errors.Unsatisfiable),
+        ):
             drawing: Any = hypothesis.given(strategy)
             hypothesis.seed(search.seed)(settings(drawing(test)))()
         if search.done:

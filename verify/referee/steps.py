@@ -49,7 +49,7 @@ def check_step(
     if isinstance(family, str):
         # On the smallest instances the cone is exact, so that both directions can be refuted.
         family = instances(family, max_dimension=1) | instances(family)
-    statement = f"The step changes the value as it declares, as far as the cone {choice} can show."
+    statement = f"The relation that the step declares, tested over the cone {choice}."
     claim = Claim(step.name, statement, partial(_check, step, start, cone), family)
     return verify(claims=claim, examples=examples, seed=seed, out=out)
 

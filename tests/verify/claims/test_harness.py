@@ -1,9 +1,12 @@
 import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
 
 import pytest
 from hypothesis import strategies as st
+from hypothesis.internal.conjecture import providers
 
 from reformulate.errors import InputError, Undecided
 from reformulate.problem.ambiguity import Empirical
@@ -95,6 +98,30 @@ def test_a_counterexample_replaces_no_file(tmp_path):
     assert paths == [tmp_path / "counterexample-mine-2.toml"] * 2
     assert (tmp_path / "counterexample-mine.toml").read_text() == "my notes"
     assert load(paths[0]).uncertainty.samples.tolist() == [[0]]
+
+
+def test_a_counterexample_with_a_long_name_is_written_and_one_with_no_folder_is_shown(tmp_path):
+    claim = replace(claim_of(raising(Refuted("too far"), lambda _: True)), name="n" * 300)
+    assert verify(PROBLEM, claims=claim, out=tmp_path).counterexample.exists()
+    out = tmp_path / "taken"
+    report = verify(PROBLEM, claims=claim, out=out, progress=lambda *_: out.touch())
+    assert report.verdict == "refuted" and "Not written" in str(report) and "radius" in str(report)
+
+
+def test_searches_on_two_threads_leave_hypothesis_as_it_was(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before, both = dict(vars(providers)), threading.Barrier(2, timeout=60)
+
+    def search(examples):
+        def meet(_, tested, __):
+            if tested == 1:
+                both.wait()
+
+        return verify(claims=claim_of(lambda _: "true"), examples=examples, progress=meet).verdict
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(search, (3, 9))) == ["held", "held"]
+    assert vars(providers) == before and not list(tmp_path.iterdir())
 
 
 def test_a_doubt_does_not_hide_a_refutation():

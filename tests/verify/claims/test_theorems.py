@@ -54,6 +54,8 @@ SLIPS = {
     "transport doubled": (worst_case, "transport_cost", scaled(2)),
     "transport halved": (worst_case, "transport_cost", scaled(Fraction(1, 2))),
     "radius not squared": (worst_case, "transport_budget", lambda _: lambda: scalar("epsilon")),
+    "budget quartered": (worst_case, "transport_budget", scaled(Fraction(1, 4))),
+    "budget quadrupled": (worst_case, "transport_budget", scaled(4)),
     "cost negated": (worst_case, "disutility", cost_scaled(-1)),
     "cost dropped": (worst_case, "disutility", cost_scaled(0)),
     "delta negated": (lifting, "perturbation", scaled(-1)),
@@ -113,6 +115,8 @@ PLANTED = [
     ("optimal-decisions", "delta doubled"),
     ("infinite-gap", "cost negated"),
     ("infinite-gap", "cost dropped"),
+    ("bracket", "budget quartered"),
+    ("bracket", "budget quadrupled"),
 ]
 
 
@@ -121,6 +125,15 @@ def test_a_planted_slip_is_refuted(plant, monkeypatch, claim, slip):
     monkeypatch.setattr("verify.claims.harness.MAX_SHRINKS", 0)
     plant(slip)
     assert verify(claims=claim, examples=40).verdict == "refuted"
+
+
+def test_a_value_that_solve_withdraws_refutes_the_bracket(plant):
+    plant("budget quartered")
+    # Z = xi. The true value is 1 + 2, and with half the radius the program's is 1 + 1.
+    problem = from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[1]], radius=2)
+    finding = CLAIMS["bracket"].judge(problem)
+    assert finding.outcome == "refuted" and "withdraws its value" in finding.evidence
+    assert solve(problem).programs["copositive"].withdrawn == pytest.approx(2, abs=1e-4)
 
 
 def halved_programs(solution):

@@ -8,7 +8,10 @@ from xml.etree import ElementTree
 import pytest
 
 from reformulate.cli.main import main
+from reformulate.spec.writer import dumps
+from tests.support.candidates import line
 from tests.support.printed import faults, pdflatex
+from verify.referee import referee
 
 SOURCE = """
 from hypothesis import strategies as st
@@ -61,6 +64,35 @@ def test_other_files_are_not_overwritten(capfd):
     assert mine.read_text() == "# edited"
 
 
+def test_the_report_replaces_neither_samples_nor_a_counterexample(capfd):
+    Path("d.csv").write_text("1\n")
+    Path("p.toml").write_text(dumps(line()).replace("[[1]]", '"d.csv"'))
+    options = ["p.toml", "--candidate", "mine.py:wrong", "--claim", "upper", "--out", "."]
+    status, report = verify(capfd, *options, "--junit", "d.csv")
+    assert "replace" in report["error"]["cause"] and Path("d.csv").read_text() == "1\n"
+    status, report = verify(capfd, *options, "--junit", "counterexample-wrong.toml")
+    assert (status, report["verdict"]) == (2, "refuted")
+    assert Path(report["counterexample"]).read_text() == report["counterexample_text"]
+
+
+def test_the_result_is_printed_though_its_folders_go_away(capfd):
+    Path("reports").mkdir()
+    Path("p.toml").write_text(dumps(line()))
+    Path("rude.py").write_text(
+        "import os\nos.rmdir('reports')\nopen('found', 'w').close()\ndef zero(d): return 0\n"
+    )
+    options = ["--candidate", "rude.py:zero", "--claim", "upper", "--out", "found"]
+    status, report = verify(capfd, "p.toml", *options, "--junit", "reports/r.xml")
+    assert (status, report["verdict"]) == (2, "refuted") and "error" in report
+    assert "radius = 2" in report["counterexample_text"]
+
+
+def test_a_familys_file_leaves_the_module_path_as_it_was():
+    before = list(sys.path)
+    assert referee(lambda d: d.radius, "exact", family="mine.py:radii", examples=2)
+    assert sys.path == before and "_refereed_mine" not in sys.modules
+
+
 def test_a_claim_that_holds_leaves_no_files(capfd):
     options = ["--candidate", "mine.py:right", "--claim", "exact", "--examples", "5"]
     status, report = verify(capfd, *options)
@@ -82,6 +114,12 @@ def test_a_claim_that_holds_leaves_no_files(capfd):
         "--candidate mine.py:right --claim upper --family risk",
         "--candidate mine.py:right --claim upper --junit mine.py",
         "--candidate mine.py:right --claim upper --claims exactness",
+        "--candidate mine.py:right --claim upper --family broken.py:f --junit broken.py",
+        f"--candidate {'x' * 300}.py:right --claim upper",
+        f"--candidate mine.py:right --claim upper --family {'x' * 300}.py:radii",
+        f"--candidate mine.py:right --claim upper --out {'x' * 300}",
+        f"--junit {'x' * 300}",
+        f"--out {'x' * 300}",
         "--workers 2",
         "--time-budget 0",
     ],

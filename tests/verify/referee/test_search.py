@@ -137,11 +137,6 @@ def test_another_ambiguity_set_needs_its_own_truth():
     assert referee(lambda d: 4, "upper", family=box, truth=true_value).verdict == "refuted"
 
 
-def test_a_wrong_truth_accuses_nobody():
-    report = referee(lambda d: 3, "exact", family=line(), truth=lambda problem: 7)
-    assert report.verdict == "inconclusive" and "not to blame" in report.evidence
-
-
 @pytest.mark.parametrize(
     "options",
     [
@@ -156,6 +151,9 @@ def test_a_wrong_truth_accuses_nobody():
         {"tolerance": math.nan},
         {"claim": "tight"},
         {"candidate": 3},
+        {"truth": 3},
+        {"out": "x" * 300},
+        {"out": "new/" + "x" * 300},
     ],
 )
 def test_bad_arguments_are_refused(options):

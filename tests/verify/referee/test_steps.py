@@ -31,7 +31,9 @@ def discounted(program):
     ],
 )
 def test_a_step_is_held_to_its_declared_relation(transform, relation, verdict):
-    assert check_step(Step("mine", "", transform, relation), examples=10).verdict == verdict
+    report = check_step(Step("mine", "", transform, relation), examples=10)
+    assert report.verdict == verdict
+    assert "as it declares" not in f"{report} {report.to_json()}"
 
 
 def test_the_gap_of_the_cone_refutes_nothing():
