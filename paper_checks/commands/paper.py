@@ -7,7 +7,12 @@ from reformulate.cli.output import Commands, ExitStatus, add_json_flag, print_js
 from reformulate.cli.progress import StatusLine
 from reformulate.errors import InputError
 
-_STATUS = {"refuted": ExitStatus.REFUTED, "undecided": ExitStatus.UNDECIDED}
+_STATUS = {
+    "holds": ExitStatus.DONE,
+    "misprint": ExitStatus.DONE,
+    "refuted": ExitStatus.REFUTED,
+    "undecided": ExitStatus.UNDECIDED,
+}
 
 
 def add_command(commands: Commands) -> None:
@@ -47,7 +52,7 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
         print_json(ledger.to_json())
     else:
         print(ledger.to_latex() if arguments.format == "latex" else ledger)
-    return _STATUS.get(ledger.verdict, ExitStatus.DONE)
+    return _STATUS[ledger.verdict]
 
 
 def _names(words: list[str]) -> list[str]:

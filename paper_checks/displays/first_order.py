@@ -93,7 +93,11 @@ def _empirical_loss(problem: Problem) -> Fraction:
 def _dual_norm(z: Exact, ball: Wasserstein) -> Fraction:
     if ball.norm == 1:
         return Fraction(max(*(z / ball.up), *(-z / ball.down)))
-    return root_above((z * z).sum()) if ball.norm == 2 else Fraction(abs(z).sum())
+    if ball.norm == 2:
+        return root_above((z * z).sum())
+    if ball.norm == "inf":
+        return Fraction(abs(z).sum())
+    raise ValueError(f"the norm {ball.norm!r} has no dual here")
 
 
 def _ball(problem: Problem) -> Wasserstein:

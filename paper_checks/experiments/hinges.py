@@ -85,11 +85,13 @@ def draw(task: Task, seed: int) -> Hinges:
         A = random.random((random.integers(1, most + 1), size)).round(DECIMALS)
         b = random.random(len(A)) * A.sum(axis=1)
         radius = 1 / math.sqrt(samples)
-    else:
+    elif task["family"] == "mixed":
         # Each kink passes through the middle of the cube, and the ball reaches its corners.
         A = random.uniform(-1, 1, (most + 3, size)).round(DECIMALS)
         b = (A * random.uniform(0.25, 0.75, A.shape)).sum(axis=1)
         radius = math.sqrt(size) / 2
+    else:
+        raise ValueError(f"there is no family {task['family']!r}")
     points = random.random((samples, size))
     return Hinges(A, b.round(DECIMALS), points.round(DECIMALS), round(radius, 6))
 

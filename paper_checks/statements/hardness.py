@@ -85,7 +85,11 @@ def _finds_the_matrix_norm(cost: int, case: tuple[Exact, Norm]) -> None:
         ambiguity=Wasserstein(Fraction(1), order=1, norm=norm),
     )
     images = [M @ exact(z) for z in itertools.product((-1, 1), repeat=len(M))]
-    largest = max(root_above(v @ v) if norm == 2 else abs(v).sum() for v in images)
+    dual_norms: dict[Norm, Callable[[Exact], Fraction]] = {
+        2: lambda v: root_above((v * v).sum()),
+        "inf": lambda v: abs(v).sum(),
+    }
+    largest = max(map(dual_norms[norm], images))
     try:
         agree(certified(problem), largest)
     except Refuted as refutation:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from reformulate.backends.cones import batches, unpack
+from reformulate.backends.cones import Cone, batches, unpack
 from reformulate.backends.form import ConicForm, SolverReport
 from reformulate.backends.residuals import measure
 from reformulate.rational.arrays import Floats
@@ -36,13 +36,15 @@ def value_error(form: ConicForm, report: SolverReport) -> float:
 
 def ray_error(form: ConicForm, report: SolverReport) -> float:
     """A ray's violation at the size of the data: against huge data any vector looks like a ray."""
-    data = form.b if report.status == "infeasible" else form.c
+    data = {"infeasible": form.b, "unbounded": form.c}[report.status]
     return measure(form, report).violation * (1 + float(np.abs(data).max(initial=0.0)))
 
 
-def _shortfall_and_size(vectors: Floats, cone: str) -> tuple[Floats, Floats]:
+def _shortfall_and_size(vectors: Floats, cone: Cone) -> tuple[Floats, Floats]:
     if cone == "psd":
         eigenvalues = np.linalg.eigvalsh(unpack(vectors))
         return np.maximum(-eigenvalues[:, 0], 0.0), np.abs(eigenvalues).sum(axis=1)
-    short = np.linalg.norm(vectors[:, 1:], axis=1) - vectors[:, 0]
-    return np.maximum(short, 0.0), np.abs(vectors[:, 0])
+    if cone in ("nonnegative", "second_order"):
+        short = np.linalg.norm(vectors[:, 1:], axis=1) - vectors[:, 0]
+        return np.maximum(short, 0.0), np.abs(vectors[:, 0])
+    raise ValueError(f"the cone {cone} has no measure of shortfall")

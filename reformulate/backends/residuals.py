@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import assert_never
 
 import numpy as np
 
@@ -87,8 +88,10 @@ def _outside(groups: list[Batch], vector: Floats, *, dual: bool) -> float:
         part = vector[batch.rows]
         if batch.cone == "psd":
             worst = max(worst, -np.linalg.eigvalsh(unpack(part)).min())
-        elif batch.cone != "zero":
+        elif batch.cone in ("nonnegative", "second_order"):
             worst = max(worst, (np.linalg.norm(part[:, 1:], axis=1) - part[:, 0]).max())
-        elif not dual:
-            worst = max(worst, _norm(part))
+        elif batch.cone == "zero":
+            worst = max(worst, 0.0 if dual else _norm(part))
+        else:
+            assert_never(batch.cone)
     return float(worst)

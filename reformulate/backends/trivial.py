@@ -1,5 +1,7 @@
 """Programs with no variables or no rows, which most solvers refuse."""
 
+from typing import assert_never
+
 import numpy as np
 
 from reformulate.backends.cones import batches, pack, unpack
@@ -18,10 +20,12 @@ def solve_trivial(form: ConicForm, tolerance: float) -> SolverReport:
         elif batch.cone == "psd":
             values, vectors = np.linalg.eigh(unpack(part))
             farkas[batch.rows] = pack((vectors * np.maximum(-values, 0)[:, None]) @ vectors.mT)
-        else:
+        elif batch.cone in ("nonnegative", "second_order"):
             length = np.linalg.norm(part[:, 1:], axis=1, keepdims=True)
             normal = np.hstack([np.ones_like(length), -part[:, 1:] / np.where(length, length, 1)])
             farkas[batch.rows] = np.maximum(length - part[:, :1], 0) * normal
+        else:
+            assert_never(batch.cone)
     if np.abs(farkas).max(initial=0) > tolerance * (1 + np.abs(form.b).max(initial=0)):
         return SolverReport("infeasible", dual=farkas, detail="no variables")
     return SolverReport("optimal", np.zeros(len(form.c)), np.zeros(len(form.b)), "nothing to solve")

@@ -5,7 +5,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, assert_never
 
 import cvxpy as cp
 import numpy as np
@@ -48,7 +48,7 @@ def solve(form: ConicForm, solver: str, deadline: Deadline, tolerance: float) ->
         compiled = ConicForm(data["c"], data["A"], data["b"], *cones)
         report = with_clarabel.solve(compiled, solver, deadline, tolerance)
     else:
-        run = _run_scs if solver == "scs" else _run_highs
+        run = {"scs": _run_scs, "highs": _run_highs}[solver]
         report = run(chain.solver, data, deadline, tolerance)
     if report.dual is None:
         return report
@@ -69,6 +69,8 @@ def _constraint(batch: Batch, matrix: Any, b: Any, v: Any) -> Any:
         return matrix[bounds] @ v == b[bounds]
     if batch.cone == "nonnegative":
         return matrix[bounds] @ v <= b[bounds]
+    if batch.cone != "second_order":
+        assert_never(batch.cone)
     rest = batch.rows[:, 1:].ravel()
     columns = cp.reshape(b[rest] - matrix[rest] @ v, (batch.order - 1, len(bounds)), order="F")
     return cp.SOC(b[bounds] - matrix[bounds] @ v, columns, axis=0)

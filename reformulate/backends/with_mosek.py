@@ -74,12 +74,11 @@ def _load(task: Any, form: ConicForm) -> tuple[Indices, Indices]:
     task.appendafes(len(conic))
     task.putafefentrylist(*_triplets(-matrix[conic]))
     task.putafegslice(0, len(conic), form.b[conic].tolist())
+    domains = {"psd": task.appendsvecpsdconedomain, "second_order": task.appendquadraticconedomain}
     first = 0
     for batch in curved:
         count, size = batch.rows.shape
-        append = (
-            task.appendsvecpsdconedomain if batch.cone == "psd" else task.appendquadraticconedomain
-        )
+        append = domains[batch.cone]
         task.appendaccsseq([append(size)] * count, count * size, first, None)
         first += count * size
     return linear, conic

@@ -3,7 +3,7 @@
 import contextlib
 import io
 from dataclasses import replace
-from typing import Any
+from typing import Any, assert_never
 
 import cvxopt
 import numpy as np
@@ -90,7 +90,11 @@ def _constraint(batch: Batch, rows: Indices, matrix: Any, b: Any, v: Any) -> Any
         return slack.reshaped((batch.order, batch.order)) >> 0
     if batch.cone == "second_order":
         return picos.constraints.SOCConstraint(slack[1:], slack[0])
-    return slack == 0 if batch.cone == "zero" else slack >= 0
+    if batch.cone == "zero":
+        return slack == 0
+    if batch.cone == "nonnegative":
+        return slack >= 0
+    assert_never(batch.cone)
 
 
 def _run(problem: Any, tolerance: float) -> Any:

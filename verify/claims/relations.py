@@ -56,8 +56,11 @@ def compare(relation: Relation, after: Any, before: Any, tolerance: float | Frac
         raise Vacuous("no relation is declared")
     new, old = interval(after), interval(before)
     slack = fraction(tolerance) * max([1, *(max(v, -v) for v in old if not math.isinf(v))])
-    orders = {Relation.UPPER: [(old, new)], Relation.LOWER: [(new, old)]}
-    pairs = orders.get(relation, [(old, new), (new, old)])
+    pairs = {
+        Relation.UPPER: [(old, new)],
+        Relation.LOWER: [(new, old)],
+        Relation.EQUAL: [(old, new), (new, old)],
+    }[relation]
     comparison = f"{_WORDS[relation]} {_text(old)}"
     if any(small[0] > large[1] + slack for small, large in pairs):
         raise Refuted(f"the value is {_text(new)}, and it should be {comparison}")

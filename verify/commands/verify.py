@@ -1,9 +1,9 @@
 """`reformulate verify`: test the theorems, or a candidate, on generated instances or a spec."""
 
 import argparse
-import contextlib
 import shlex
 import sys
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -75,8 +75,7 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     problem = None if arguments.spec is None else load_problem(arguments)
     _check_outputs(arguments)
     options = {"examples": arguments.examples, "seed": arguments.seed, "out": arguments.out or _OUT}
-    # A user's file may print as it is imported, and standard output is for the report.
-    with StatusLine() as line, contextlib.redirect_stdout(sys.stderr):
+    with StatusLine() as line, _output_kept_for_the_report(arguments):
         test = _test_candidate if arguments.candidate else _test_theorems
         report = test(arguments, problem, options, line)
 
@@ -94,6 +93,11 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
         spec = shlex.quote(arguments.spec or "SPEC")
         print(_INSTEAD.format(spec=spec), file=sys.stderr)
     return _STATUS[report.verdict]
+
+
+def _output_kept_for_the_report(arguments: argparse.Namespace) -> AbstractContextManager[Any]:
+    """A family's file is the only code of the user's that runs in this process, and may print."""
+    return redirect_stdout(sys.stderr) if ".py" in (arguments.family or "") else nullcontext()
 
 
 def _test_theorems(

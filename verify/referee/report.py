@@ -200,7 +200,7 @@ class RefereeReport:
         if example := self.counterexample:
             first, second = example.readings
             found.append(f"True value: {text(example.truth)}, {example.basis}.")
-            found.append(f"Candidate's value, not proved: {first}; and again {second}.")
+            found.append(f"Candidate's value, not proved: {first}, and again {second}.")
         if self.failure:
             where = "another instance" if example else "the instance shown"
             what = "The candidate failed" if self.errors else "A violation could not be confirmed"
