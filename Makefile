@@ -4,7 +4,7 @@ LOWEST := .venv/lowest
 # Between them these call every core dependency, and they need no extra.
 CORE_TESTS := tests/release tests/test_neighbours.py \
 	$(addprefix tests/reformulate/,backends cli exchange rational solving/test_cases.py) \
-	$(addprefix tests/verify/,commands strategies referee/test_search.py)
+	$(addprefix tests/verify/,commands strategies referee/test_referee_command.py)
 
 .PHONY: demo test promises lowest thorough benchmarks lint
 
