@@ -7,6 +7,7 @@ import pytest
 from reformulate.errors import InputError, Undecided
 from reformulate.problem.ambiguity import Empirical, Robust, Wasserstein
 from reformulate.problem.risk import CVaR, Disutility
+from reformulate.solving.solve import solve
 from reformulate.spec.file import load
 from reformulate.spec.matrices import from_matrices
 from tests.support.cases import EXPECTED, spec_path
@@ -206,3 +207,22 @@ def test_infeasible_recourse_counts_where_the_dual_is_infeasible_too():
 def test_a_sample_outside_the_support_is_undecided():
     with pytest.raises(Undecided, match="outside the support"):
         true_value(linear([1], [[5]], S=[[1]], t=[4], validate=False))
+
+
+def test_cuts_that_count_such_a_gain_settle_a_first_stage_of_two_variables():
+    problem = from_matrices(
+        **{"c": [0, 0], "A": [[-1, 0], [0, -1], [1, 0], [0, 1], [1, 1]], "b": [1, 1, 3, 2, 3]},
+        **{"S": [[-2, -2]], "t": [-6], "samples": [[2, 1], [0, 3], [2, 1]], "radius": 2},
+        W=[[-2, -2], [-1, 0], [-1, -1], [-2, -2], [-2, -2]],
+        Q=[[-1, -2], [0, -2]],
+        q=[-6, -5],
+        T=[[0, 1], [1, 1], [3, 0], [2, -3], [0, 1]],
+        h=[-3, 2, -3, 0, -3],
+        H=[[2, -2], [1, -1], [1, 2], [-2, 1], [2, 1]],
+        Tx={0: [[1, 1], [1, 0], [-1, -1], [-1, 0], [0, -1]]},
+        risk=Disutility((1, 3), (-2, 2)),
+    )
+    enclosure = true_value(problem)
+    assert 0 <= enclosure.upper - enclosure.lower <= 1e-9 * enclosure.upper
+    # The exact route proves an upper bound by other means.
+    assert float(enclosure.lower) == pytest.approx(solve(problem, method="exact").upper, rel=1e-4)
