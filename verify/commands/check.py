@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
 def _problem_lines(problem: dict[str, Any]) -> Iterator[str]:
     from reformulate.problem.names import shorten
 
-    yield f"The problem that was checked: {problem['name']}"
+    yield f"The problem that was checked: {problem['name'] or '(no name)'}"
     for table in ("ambiguity", "risk"):
         settings = [
             f"{key} {shorten(_unquoted(value), LONGEST_SETTING)}"
