@@ -102,6 +102,13 @@ def test_our_workers_work_there(run, start, options):
     assert json.loads(report)["verdict"] == "held"
 
 
+def test_a_candidates_file_imports_the_projects_own_module(run):
+    files = LAYOUTS["modules"] | {"mine.py": "import verify\ndef f(d): return verify.zero(d)\n"}
+    options = ["--candidate", "mine.py:f", "--claim", "lower", "--json"]
+    report = run(files, "reformulate", "verify", "ball.toml", *options)
+    assert json.loads(report)["verdict"] == "held"
+
+
 THEIR_CLAIMS = """
 import sys, pytest, reformulate, verify
 from verify import zero

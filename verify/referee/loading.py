@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from reformulate.errors import InputError
+from reformulate.siblings import siblings_from
 
 # Keeps a file from taking the place of a module of the same name.
 _PREFIX = "_refereed_"
@@ -53,7 +54,9 @@ def load(reference: str) -> Any:
         sys.path.insert(0, str(path.parent))
     try:
         # Cached bytecode can outlive an edit that keeps the file's size, such as a changed sign.
-        exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+        code = compile(path.read_bytes(), str(path), "exec", dont_inherit=True)
+        with siblings_from(path.parent):
+            exec(code, vars(module))
     except (Exception, SystemExit) as error:
         remedy = "mend it, and keep a script's own work under `if __name__ == '__main__':`"
         raise InputError(str(path), f"importing it raised {describe(error)}", remedy) from None

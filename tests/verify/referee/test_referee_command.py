@@ -132,7 +132,7 @@ def test_bad_input_is_refused(options, capfd):
 
 
 def test_the_plugin_loads_without_the_library():
-    code = "import sys, verify.pytest_plugin; sys.exit('reformulate' in sys.modules)"
+    code = "import sys, pytest_reformulate; sys.exit('reformulate' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
