@@ -1,5 +1,11 @@
 # The public names. `__init__.py` reads this list, and loads each name when it is first used.
 
+from .ambiguity.chebyshev import Chebyshev as Chebyshev
+from .ambiguity.empirical import Empirical as Empirical
+from .ambiguity.gelbrich import Gelbrich as Gelbrich
+from .ambiguity.robust import Robust as Robust
+from .ambiguity.total_variation import TotalVariation as TotalVariation
+from .ambiguity.wasserstein import Wasserstein as Wasserstein
 from .derivation.alternatives import derive_alternative as derive_alternative
 from .derivation.derive import Derivation as Derivation
 from .derivation.derive import derive as derive
@@ -16,10 +22,6 @@ from .plots.worst_case import plot_worst_case as plot_worst_case
 from .printing.latex import to_latex as to_latex
 from .printing.structured import to_json as to_json
 from .printing.text import to_text as to_text
-from .problem.ambiguity import Chebyshev as Chebyshev
-from .problem.ambiguity import Empirical as Empirical
-from .problem.ambiguity import Robust as Robust
-from .problem.ambiguity import Wasserstein as Wasserstein
 from .problem.overrides import with_fixed as with_fixed
 from .problem.overrides import with_radius as with_radius
 from .problem.properties import bounded_support as bounded_support
@@ -28,6 +30,7 @@ from .problem.properties import sufficiently_expensive as sufficiently_expensive
 from .problem.risk import CVaR as CVaR
 from .problem.risk import Disutility as Disutility
 from .problem.risk import Expectation as Expectation
+from .problem.risk import MeanCVaR as MeanCVaR
 from .problem.standard import Problem as Problem
 from .proofs.copositivity import copositive as copositive
 from .relation import Relation as Relation

@@ -60,6 +60,8 @@ def has_symbols(part: Any) -> bool:
     return any(
         value.dtype == object and not _all_fractions(value)
         if isinstance(value, np.ndarray)
+        else has_symbols(value)
+        if isinstance(value, Validated)
         else is_symbolic(value)
         for value in values
     )

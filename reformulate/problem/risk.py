@@ -100,3 +100,10 @@ class Disutility(Validated):
 
 
 Risk: TypeAlias = Expectation | CVaR | MeanCVaR | Disutility
+# By their kind in a spec, whose keys are their fields.
+RISKS: dict[str, type[Risk]] = {
+    "expectation": Expectation,
+    "cvar": CVaR,
+    "mean-cvar": MeanCVaR,
+    "disutility": Disutility,
+}

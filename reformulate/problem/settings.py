@@ -1,10 +1,9 @@
-"""The samples' weights and the ambiguity set, with their defaults."""
+"""The samples' weights, which are equal by default."""
 
 from fractions import Fraction
 from typing import Any
 
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.names import number_text
 from reformulate.problem.numbers import exact_array
 from reformulate.rational.arrays import Exact, zeros
@@ -46,18 +45,3 @@ def _equal_weights(count: int) -> Exact:
     weights = zeros(count)
     weights[:] = Fraction(1, count or 1)
     return weights
-
-
-def chosen_ambiguity(radius: Any, ambiguity: Ambiguity | None, has_samples: bool) -> Ambiguity:
-    """A radius stands for its 2-Wasserstein ball; with neither, the samples stand alone."""
-    from reformulate.ambiguity.empirical import Empirical
-    from reformulate.ambiguity.robust import Robust
-    from reformulate.ambiguity.wasserstein import Wasserstein
-
-    if ambiguity is not None:
-        if radius is not None:
-            raise InputError("radius", "an ambiguity set is given too", "give one of the two")
-        return ambiguity
-    if radius is not None:
-        return Wasserstein(radius)
-    return Empirical() if has_samples else Robust()

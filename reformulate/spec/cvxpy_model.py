@@ -9,11 +9,11 @@ from reformulate.errors import InputError
 from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.names import identifier
 from reformulate.problem.risk import Risk
-from reformulate.problem.settings import chosen_ambiguity
 from reformulate.problem.standard import Problem
 from reformulate.spec.cvxpy_atoms import Translator
 from reformulate.spec.expression import Constraint, Expression, as_expression
 from reformulate.spec.model import Model
+from reformulate.spec.settings import chosen_ambiguity
 
 _PLACE = "CVXPY model"
 _SENSES = {"Minimize": "minimize", "Maximize": "maximize"}

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from reformulate.ambiguity.robust import Robust
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Robust
 from reformulate.problem.names import entry_names
 from reformulate.problem.numbers import exact_array
 from reformulate.rational.arrays import Exact

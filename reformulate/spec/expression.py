@@ -16,11 +16,11 @@ from reformulate.errors import InputError
 from reformulate.problem.numbers import exact_array
 from reformulate.rational.arrays import ONE, ZERO
 from reformulate.spec import limits, terms
-from reformulate.spec.terms import Maxima, Maximum, Role, Terms
+from reformulate.spec.terms import Length, Maxima, Maximum, Mean, Role, Terms
 
 
 class Expression:
-    """An array whose entries are affine in the decisions and maxima, and in the uncertainty."""
+    """An array of polynomials of degree 2 at most, in variables, maxima and expectations."""
 
     # NumPy and pandas then leave `A @ x` and `b <= x` to the methods below.
     __array_ufunc__ = None
@@ -160,6 +160,15 @@ class Expression:
     def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
         return Constraint.between(self, as_expression(other), equality=True)
 
+    def __rshift__(self, other: Any) -> Constraint:
+        return Constraint.ordering(self, as_expression(other))
+
+    def __lshift__(self, other: Any) -> Constraint:
+        return Constraint.ordering(as_expression(other), self)
+
+    __rlshift__ = __rshift__
+    __rrshift__ = __lshift__
+
     def __lt__(self, other: Any) -> Constraint:
         raise _refusal(
             "<, > and != do not give closed sets",
@@ -187,16 +196,33 @@ class Expression:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Constraint:
-    """`greater >= lesser` or `greater == lesser`, entry by entry; both have one shape."""
+    """`greater >= lesser` or `greater == lesser`, entry by entry; both have one shape.
+
+    If `semidefinite`, they are square, and their difference is positive semidefinite.
+    """
 
     greater: NDArray[Any]
     lesser: NDArray[Any]
     equality: bool
+    semidefinite: bool = False
 
     @classmethod
     def between(cls, greater: Expression, lesser: Expression, *, equality: bool) -> Constraint:
         high, low = broadcast([greater, lesser])
         return cls(high, low, equality)
+
+    @classmethod
+    def ordering(cls, greater: Expression, lesser: Expression) -> Constraint:
+        high, low = broadcast([greater, lesser])
+        square = high.ndim == 2 and high.shape[0] == high.shape[1]
+        spread = any(s.size != high.size and any(s.entries.flat) for s in (greater, lesser))
+        if spread or not (square or high.size == 1):
+            raise _refusal(
+                f"<< and >> are given the shapes {lesser.shape} and {greater.shape}",
+                "give square matrices of one size, or 0; diag(v) makes one of a vector, and <= "
+                "compares entry by entry",
+            )
+        return cls(high, low, equality=False, semidefinite=True)
 
     def __repr__(self) -> str:
         return f"<Constraint of shape {self.greater.shape}>"
@@ -251,6 +277,27 @@ def diag(value: Any) -> Expression:
     return Expression(entries, (array.size, array.size))
 
 
+def outer(left: Any, right: Any) -> Expression:
+    """The matrix of the products `left[i] * right[j]`."""
+    return as_expression(left).reshape(-1, 1) * as_expression(right).reshape(1, -1)
+
+
+def E(value: Any) -> Expression:
+    """The expectation, entry by entry, for the constraints of an ambiguity set."""
+    array = as_expression(value)
+    if decision := terms.first_decision(array.entries.flat):
+        raise _refusal(
+            f"the {decision.role.value} {decision.label} stands inside E(...)",
+            "take expectations of uncertain parameters only: the ambiguity set cannot depend on "
+            "a decision, and the recourse cost is averaged by [risk]",
+        )
+    entries = (
+        {(Mean(Role.MEAN, k, terms.call_text("E", [entry]), entry),): ONE} if any(entry) else entry
+        for k, entry in enumerate(array.entries.flat)
+    )
+    return Expression(entries, array.shape)
+
+
 def gathered(array: Expression, axis: Any) -> Expression:
     """With the axis or axes to be reduced, or all of them, merged into the first."""
     axes = range(array.ndim) if axis is None else axis if isinstance(axis, tuple | list) else [axis]
@@ -271,6 +318,26 @@ def smallest(pieces: Expression) -> Expression:
     """The minimum along the first axis."""
     labels = (terms.call_text("min", each) for each in _columns(pieces.entries))
     return -_maxima(-pieces, labels, is_negated=True)
+
+
+def lengths(pieces: Expression) -> Expression:
+    """The 2-norm along the first axis."""
+    if len(pieces) == 1:
+        return abs(pieces[0])
+    array = Maxima(pieces.shape[1:], list(_columns(pieces.entries)))
+    if array.decision:
+        raise terms.not_piecewise_linear("expression")
+
+    def length(index: int, entries: tuple[Terms, ...]) -> Terms:
+        label, numbers = terms.call_text("norm", entries), [e.get((), ZERO) for e in entries]
+        if any(map(any, entries)) or not all(isinstance(n, Fraction) for n in numbers):
+            return {(Length(Role.CONVEX, index, label, array),): ONE}
+        root = terms.exact_root(sum((n * n for n in numbers), ZERO))
+        if root is None:
+            raise _refusal(f"{label} is not a fraction", "write the root as a decimal")
+        return terms.constant(root)
+
+    return Expression((length(*each) for each in enumerate(array.pieces)), array.shape)
 
 
 def _maxima(pieces: Expression, labels: Iterable[str], *, is_negated: bool = False) -> Expression:
@@ -329,8 +396,8 @@ def _matrix_product(left: Expression, right: Expression) -> Expression:
     shape = left.shape[:-1] + right.shape[1:]
     _require_shape(shape)
     rows, columns = np.atleast_2d(left.entries), np.atleast_2d(right.entries.T)
-    lengths = np.vectorize(terms.effort, otypes=[np.int64])
-    work = int(lengths(rows).sum(axis=0) @ np.maximum(lengths(columns), 1).sum(axis=0))
+    efforts = np.vectorize(terms.effort, otypes=[np.int64])
+    work = int(efforts(rows).sum(axis=0) @ np.maximum(efforts(columns), 1).sum(axis=0))
     limits.require_within(work, limits.TERMS, "terms")
     sparse = [[(k, entry) for k, entry in enumerate(row) if entry] for row in rows]
     entries = (

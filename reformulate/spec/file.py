@@ -10,18 +10,23 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from reformulate.ambiguity.registry import set_of_kind
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Ambiguity, Chebyshev, Empirical, Robust, Wasserstein
+from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.names import shorten, suggestion
-from reformulate.problem.numbers import exact_number, shaped_array
-from reformulate.problem.risk import CVaR, Disutility, Expectation, Risk
+from reformulate.problem.numbers import shaped_array
+from reformulate.problem.risk import RISKS, Risk
 from reformulate.problem.standard import Problem
-from reformulate.spec.data import give_samples, parameter_value
+from reformulate.spec import limits
+from reformulate.spec.data import give_samples, names_file, parameter_value
 from reformulate.spec.document import Document
-from reformulate.spec.expression import Constraint, Expression, as_expression
+from reformulate.spec.expression import Constraint, Expression, as_expression, stack
 from reformulate.spec.layout import check_layout
 from reformulate.spec.model import Model
 from reformulate.spec.parser import NAME, Parser, parse_declaration
+from reformulate.spec.settings import CONSTRAINTS, field_types, is_constraints_alone
 from reformulate.spec.text import decode, plain_lines, read_bytes
 
 
@@ -88,6 +93,7 @@ class _Reader:
                     with self._document.at(table, sense):
                         set_objective(self._expression(self._table(table)[sense]))
             self._read_constraints(table, "subject_to", stage.subject_to)
+        self._read_constraints("ambiguity", CONSTRAINTS, model.ambiguity.subject_to)
         with self._document.locating():
             ambiguity, risk = self._ambiguity(), self._risk()
             give_samples(model, self._table("uncertainty"), self._folder, rounded=round_samples)
@@ -162,41 +168,52 @@ class _Reader:
             with self._document.at(table, key, item):
                 add(self._parser.constraints(text))
 
-    def _number(self, table: str, key: str, default: int = 1) -> Any:
-        """A number, or an expression of parameters; only a radius may stay symbolic."""
-        with self._document.at(table, key):
-            value = self._table(table).get(key, default)
-            if not isinstance(value, str):
-                return exact_number(value, key)
-            number = self._parser.expression(value).value()
-            if key != "radius" and not isinstance(number, Fraction):
-                remedy = "write a number, or give the symbol a value with --set"
-                raise InputError(key, f"{key} cannot be left symbolic", remedy)
-            return number
-
-    def _ambiguity(self) -> Ambiguity:
-        number = partial(self._number, "ambiguity")
-        readers: dict[str, Callable[[], Ambiguity]] = {
-            "wasserstein": self._ball,
-            "chebyshev": lambda: Chebyshev(number("gamma1"), number("gamma2")),
-            "robust": Robust,
-            "empirical": Empirical,
-        }
-        return readers[self._table("ambiguity")["kind"]]()
-
-    def _ball(self) -> Wasserstein:
-        table, number = self._table("ambiguity"), partial(self._number, "ambiguity")
-        order = number("order", 2)
-        infinite = table.get("norm") in ("inf", Decimal("inf"))
-        norm: Any = "inf" if infinite else number("norm", order)
-        norm = int(norm) if norm in (1, 2) else norm
-        return Wasserstein(number("radius"), order, norm, number("up"), number("down"))
+    def _ambiguity(self) -> Ambiguity | None:
+        kind = self._table("ambiguity")["kind"]
+        if is_constraints_alone(kind):
+            return None
+        named = set_of_kind(kind)
+        return named.from_spec(self._settings("ambiguity", field_types(named)))
 
     def _risk(self) -> Risk:
-        table = self._table("risk")
-        readers: dict[str, Callable[[], Risk]] = {
-            "expectation": Expectation,
-            "cvar": lambda: CVaR(self._number("risk", "level")),
-            "disutility": lambda: Disutility(table["slopes"], table["intercepts"]),
-        }
-        return readers[table.get("kind", "expectation")]()
+        risk = RISKS[self._table("risk").get("kind", "expectation")]
+        return risk(**self._settings("risk", field_types(risk)))
+
+    def _settings(self, table: str, types: Mapping[str, str]) -> dict[str, Any]:
+        values = {}
+        for key, value in self._table(table).items():
+            if key not in ("kind", CONSTRAINTS):
+                with self._document.at(table, key):
+                    values[key] = self._setting(key, value, types.get(key, ""))
+        return values
+
+    def _setting(self, key: str, value: Any, annotation: str) -> Any:
+        """A word, a fraction, or nested tuples of fractions. Only a radius may stay symbolic."""
+        if isinstance(value, bool | Decimal) and annotation != "Fraction":
+            return value
+        if isinstance(value, str) and (
+            re.search(r"\bstr\b|Literal\['", annotation)
+            or (value == "inf" and (key != "radius" or value not in self._scope))
+        ):
+            return value
+        array = self._array(key, value)
+        numbers = [array.reshape(-1)[k].value() for k in range(array.size)]
+        if key != "radius" and not all(isinstance(number, Fraction) for number in numbers):
+            remedy = "write a number, or give the symbol a value with --set"
+            raise InputError(key, f"{key} cannot be left symbolic", remedy)
+        if annotation == "Fraction":
+            return array.value()
+        return _nested(np.array(numbers, dtype=object).reshape(array.shape).tolist())
+
+    def _array(self, key: str, value: Any, depth: int = 0) -> Expression:
+        """Of numbers, of expressions in parameters, or from a file."""
+        if isinstance(value, list) and depth < limits.AXES:
+            return stack([self._array(key, item, depth + 1) for item in value])
+        if names_file(value):
+            return as_expression(parameter_value(value, key, self._folder))
+        return self._expression(value)
+
+
+def _nested(value: Any) -> Any:
+    """Tuples, because a set is hashed."""
+    return tuple(map(_nested, value)) if isinstance(value, list) else value

@@ -6,6 +6,7 @@ from typing import Any
 from reformulate.errors import InputError
 from reformulate.problem.names import shorten, suggestion
 from reformulate.spec.document import Document
+from reformulate.spec.settings import CONSTRAINTS, keys_by_kind, refuse_beyond_the_form
 
 VERSION = 1
 
@@ -22,21 +23,9 @@ _KEYS = {
     "uncertainty": ("variables", "support", "samples", "columns", "weights"),
     "recourse": ("variables", "minimize", "maximize", "subject_to"),
 }
-# For each kind, the keys that it needs and those that it may have.
-_KINDS: dict[str, dict[str, tuple[tuple[str, ...], tuple[str, ...]]]] = {
-    "ambiguity": {
-        "wasserstein": (("radius",), ("order", "norm", "up", "down")),
-        "robust": ((), ()),
-        "empirical": ((), ()),
-        "chebyshev": (("gamma1", "gamma2"), ()),
-    },
-    "risk": {
-        "expectation": ((), ()),
-        "cvar": (("level",), ()),
-        "disutility": (("slopes", "intercepts"), ()),
-    },
-}
-_TABLES = ("parameters", *_KEYS, *_KINDS)
+# The keys of these tables depend on their kind.
+_SETTINGS = ("ambiguity", "risk")
+_TABLES = ("parameters", *_KEYS, *_SETTINGS)
 # Each of these tables needs one of its keys.
 _REQUIRED = {
     "uncertainty": ("variables",),
@@ -72,7 +61,7 @@ def check_layout(document: Document) -> None:
                     _require_strings(value)
     with document.at("parameters", "symbols"):
         _require_strings(values.get("parameters", {}).get("symbols", []))
-    for name in _KINDS:
+    for name in _SETTINGS:
         if values.get(name):
             _check_kind(document, name)
     for name, keys in _REQUIRED.items():
@@ -94,29 +83,34 @@ def _check_version(document: Document) -> None:
 
 
 def _check_kind(document: Document, name: str) -> None:
-    table, kinds = document.values[name], _KINDS[name]
-    every = ["kind", *(key for needed, optional in kinds.values() for key in needed + optional)]
+    table, kinds = document.values[name], keys_by_kind(name)
+    kind = table["kind"].strip().lower() if type(table.get("kind")) is str else ""
+    if name == "ambiguity":
+        with document.at(name, "kind"):
+            refuse_beyond_the_form(kind)
+    every = ["kind", *dict.fromkeys(key for keys in kinds.values() for key in keys)]
     for key in table:
         with document.at(name, key):
             _require_known(key, every, "key")
+            if key == CONSTRAINTS:
+                _require_strings(table[key])
     if "kind" not in table:
         raise _missing(document, name, "kind")
     with document.at(name, "kind"):
-        kind = table["kind"] = table["kind"].strip().lower() if type(table["kind"]) is str else ""
         _require_known(kind, kinds, "kind")
-    needed, optional = kinds[kind]
+    table["kind"] = kind
     for key in table:
-        if key not in ("kind", *needed, *optional):
+        if key not in ("kind", *kinds[kind]):
             cause = f'kind = "{kind}" has no {key}'
             raise InputError(document.place(name, key), cause, "remove it, or change the kind")
-    for key in needed:
-        if key not in table:
+    for key, needed in kinds[kind].items():
+        if needed and key not in table:
             raise _missing(document, name, key)
 
 
 def _missing(document: Document, name: str, key: str) -> InputError:
     what = f"the key {key}" if name in document.values else f"the table [{name}]"
-    choices = f", one of: {', '.join(_KINDS[name])}" if key == "kind" else ""
+    choices = f", one of: {', '.join(keys_by_kind(name))}" if key == "kind" else ""
     return InputError(
         document.place(name), f"{what} is missing", f"give [{name}] its {key}{choices}"
     )

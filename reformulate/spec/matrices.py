@@ -10,9 +10,10 @@ from reformulate.problem import validation
 from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.numbers import exact_array
 from reformulate.problem.risk import Expectation, Risk
-from reformulate.problem.settings import checked_weights, chosen_ambiguity
+from reformulate.problem.settings import checked_weights
 from reformulate.problem.standard import Declaration, FirstStage, Problem, Recourse, Uncertainty
 from reformulate.rational.arrays import ZERO, Exact, Mask, zeros
+from reformulate.spec.settings import chosen_ambiguity
 
 _MEANING = {
     "M": "recourse constraints",

@@ -5,10 +5,13 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from reformulate.ambiguity.moments import Moments
+from reformulate.ambiguity.robust import Robust
 from reformulate.errors import InputError
 from reformulate.problem import validation
 from reformulate.problem.ambiguity import Ambiguity
@@ -17,20 +20,37 @@ from reformulate.problem.names import entry_names, identifier, shorten
 from reformulate.problem.risk import Expectation, Risk
 from reformulate.problem.settings import checked_weights
 from reformulate.problem.standard import Declaration, FirstStage, Problem, Recourse, Uncertainty
+from reformulate.problem.statement import SCENARIO
 from reformulate.rational.arrays import ONE, ZERO, zeros
+from reformulate.rational.polynomial import Polynomial
 from reformulate.spec import limits, terms
 from reformulate.spec.assembly import Row, linear_system, recourse_problem
+from reformulate.spec.convex import ConvexRules, Rows
 from reformulate.spec.epigraphs import Epigraphs
-from reformulate.spec.expression import Constraint, Expression, as_expression, diag
+from reformulate.spec.expression import Constraint, E, Expression, as_expression, diag, outer
+from reformulate.spec.lifting import MomentBounds, lifted_region
 from reformulate.spec.parser import NAME
 from reformulate.spec.piecewise import maximum, minimum, neg, norm, pos
 from reformulate.spec.samples import Samples, read_samples
 from reformulate.spec.terms import Atom, Maximum, Role, Terms
 
-__all__ = ["Constraint", "Expression", "Model", "diag", "maximum", "minimum", "neg", "norm", "pos"]
+__all__ = [
+    "Constraint",
+    "E",
+    "Expression",
+    "Model",
+    "diag",
+    "maximum",
+    "minimum",
+    "neg",
+    "norm",
+    "outer",
+    "pos",
+]
 
 Shape = int | Sequence[int]
 Sense = Literal["minimize", "maximize"]
+_SUPPORT, _MOMENTS = "[uncertainty] support", "[ambiguity] subject_to"
 
 
 class Model:
@@ -47,6 +67,7 @@ class Model:
         self.first_stage = FirstStageTable(self)
         self.uncertainty = UncertaintyTable(self)
         self.recourse = RecourseTable(self)
+        self.ambiguity = AmbiguityTable(self)
 
     def symbol(self, name: str, shape: Shape = ()) -> Expression:
         """A parameter that is left symbolic: it derives and prints, but does not solve."""
@@ -58,9 +79,12 @@ class Model:
         return Expression(entries, declared.shape)
 
     def problem(
-        self, ambiguity: Ambiguity, risk: Risk | None = None, *, validate: bool = True
+        self, ambiguity: Ambiguity | None = None, risk: Risk | None = None, *, validate: bool = True
     ) -> Problem:
-        """The standard form, checked for an empty support, stray samples and unbounded recourse."""
+        """The standard form, checked for an empty support, stray samples and unbounded recourse.
+
+        The set is cut down by `self.ambiguity.subject_to`, and may be left out if that was called.
+        """
         taken = set(self._names)
         uncertainty, first_stage = self.uncertainty._standard(), self.first_stage._standard(taken)
         problem = Problem(
@@ -68,7 +92,7 @@ class Model:
             first_stage,
             uncertainty,
             self.recourse._standard(first_stage.size, uncertainty, taken),
-            ambiguity,
+            self.ambiguity._cut_down(ambiguity),
             Expectation() if risk is None else risk,
             tuple(self._symbols),
             maximizes=(self.first_stage._sense or self.recourse._sense) == "maximize",
@@ -125,40 +149,47 @@ class _Table:
 
     def _compared(self, given: Iterable[Any], key: str) -> Iterator[tuple[Terms, Terms, Row]]:
         """Each entry of each constraint: its greater side, its lesser side and its row."""
-        for item in given:
-            if isinstance(item, Constraint):
-                limits.require_within(
-                    len(self._rows) + item.greater.size, limits.ARRAY_ENTRIES, "constraints"
-                )
-                for high, low in zip(item.greater.flat, item.lesser.flat, strict=True):
-                    difference = terms.total([high, terms.negated(low)])
-                    self._admit_in_constraint(difference, f"{self._title} {key}")
-                    yield high, low, Row(difference, item.equality)
-            elif isinstance(item, Iterable) and not isinstance(item, str | Expression):
-                yield from self._compared(item, key)
-            else:
-                raise InputError(
-                    f"{self._title} {key}",
-                    f"{shorten(repr(item))} is not a constraint",
-                    "compare an expression of this model's variables with <=, >= or ==",
-                )
+        place = f"{self._title} {key}"
+        for item in _constraints(given, place):
+            if item.semidefinite:
+                cause = "the semidefinite order is for expectations, in [ambiguity] subject_to"
+                raise InputError(place, cause, "write <= or >= to compare entry by entry")
+            limits.require_within(
+                len(self._rows) + item.greater.size, limits.ARRAY_ENTRIES, "constraints"
+            )
+            for high, low in zip(item.greater.flat, item.lesser.flat, strict=True):
+                yield high, low, Row(terms.total([high, terms.negated(low)]), item.equality)
+
+    def _admit_variable(self, atom: Atom, place: str) -> None:
+        own = self._model._atoms[atom.role]
+        if atom.index >= len(own) or own[atom.index] is not atom:
+            remedy = "use the variables that this model declared"
+            raise InputError(place, f"{atom.label} belongs to another model", remedy)
+        if self._role not in (atom.role, Role.RECOURSE):
+            raise InputError(
+                place,
+                f"the {atom.role.value} {atom.label} cannot stand here",
+                f"use {self._role.value}s only, or move this to the recourse problem",
+            )
+
+    def _rules(self, place: str) -> ConvexRules:
+        return ConvexRules(partial(self._admit_variable, place=place), place)
+
+
+class _Stage(_Table):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._cost: Terms = {}
+        self._sense: Sense | None = None
 
     def _admit(self, entry: Terms, place: str) -> None:
         """Refuses what this table cannot use. The pieces of a maximum are admitted on their own."""
         for atoms in entry:
+            if len(atoms) > 1 or (atoms and type(atoms[0]) is not Atom):
+                terms.require_linear(atoms, place)
             for atom in atoms:
-                if isinstance(atom, Maximum):
-                    continue
-                own = self._model._atoms[atom.role]
-                if atom.index >= len(own) or own[atom.index] is not atom:
-                    remedy = "use the variables that this model declared"
-                    raise InputError(place, f"{atom.label} belongs to another model", remedy)
-                if self._role not in (atom.role, Role.RECOURSE):
-                    raise InputError(
-                        place,
-                        f"the {atom.role.value} {atom.label} cannot stand here",
-                        f"use {self._role.value}s only, or move this to the recourse problem",
-                    )
+                if not isinstance(atom, Maximum):
+                    self._admit_variable(atom, place)
 
     def _admit_in_constraint(self, entry: Terms, place: str) -> None:
         self._admit(entry, place)
@@ -173,13 +204,6 @@ class _Table:
                     "max, min and abs; elsewhere it may multiply first-stage variables",
                 )
 
-
-class _Stage(_Table):
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
-        self._cost: Terms = {}
-        self._sense: Sense | None = None
-
     def minimize(self, cost: Any) -> None:
         self._set_objective("minimize", as_expression(cost))
 
@@ -189,6 +213,8 @@ class _Stage(_Table):
 
     def subject_to(self, *constraints: Constraint | Iterable[Constraint]) -> None:
         rows = [row for _, _, row in self._compared(constraints, "subject_to")]
+        for row in rows:
+            self._admit_in_constraint(row.terms, f"{self._title} subject_to")
         self._epigraphs({}, self._sense, rows)
         self._rows += rows
 
@@ -276,23 +302,54 @@ class UncertaintyTable(_Table):
         super().__init__(model)
         self._nonnegative: set[int] = set()
         self._samples = Samples(zeros(0, 0))
+        self._convex = self._rules(_SUPPORT)
+        self._curved = Rows()
 
     def support(self, *constraints: Constraint | Iterable[Constraint]) -> None:
-        """An entry written `xi >= 0` joins the orthant; every other is a row of `S xi <= t`."""
-        compared = list(self._compared(constraints, "support"))
-        for _, _, row in compared:
-            for term in terms.weights_of_maxima(row.terms):
-                raise InputError(
-                    "[uncertainty] support",
-                    f"{term.label} is not linear, and the support takes linear constraints only",
-                    "bound each piece, as in -1 <= xi <= 1 for abs(xi) <= 1",
-                )
-        for high, low, row in compared:
-            atom = None if low or row.equality else _bare_atom(high)
-            if atom is None:
-                self._rows.append(row)
+        """An entry written `xi >= 0` joins the orthant, and other linear rows are `S xi <= t`.
+
+        So are the pieces of a maximum that stands alone. Other convex constraints make the region.
+        """
+        linear: list[Row] = []
+        nonnegative, convex = set(), Rows()
+        for high, low, row in self._compared(constraints, "support"):
+            if not all(len(atoms) < 2 and type(a) is Atom for atoms in row.terms for a in atoms):
+                linear += self._take_convex(row, convex)
+                continue
+            for (atom,) in filter(None, row.terms):
+                self._admit_variable(atom, _SUPPORT)
+            signed = None if low or row.equality else _bare_atom(high)
+            if signed is None:
+                linear.append(row)
             else:
-                self._nonnegative.add(atom.index)
+                nonnegative.add(signed.index)
+        self._rows += linear
+        self._nonnegative |= nonnegative
+        self._curved.inequalities += convex.inequalities
+        self._curved.norms += convex.norms
+
+    def _take_convex(self, row: Row, convex: Rows) -> list[Row]:
+        """Returns the linear rows that it comes to, and adds the others to `convex`."""
+        rules, rows = self._convex, Rows(norms=convex.norms)
+        room = rules.polynomial(row.terms)
+        if rules.holds_mean(room):
+            remedy = "move the constraint to [ambiguity] subject_to"
+            raise InputError(_SUPPORT, "an expectation cannot stand in the support", remedy)
+        if row.equality:
+            rules.require_affine(room, "an equality", "write <=, with it on the smaller side")
+            rows.equalities.append(room)
+        else:
+            rules.add_rows(-room, rows)
+        linear = [Row(self._terms(room), True) for room in rows.equalities]
+        for room in rows.inequalities:
+            if all(symbol.name == SCENARIO for symbol in room.symbols):
+                linear.append(Row(self._terms(room), False))
+            else:
+                convex.inequalities.append(room)
+        return linear
+
+    def _terms(self, affine: Polynomial) -> Terms:
+        return {tuple(self._atoms[s.position[0]] for s in m): c for m, c in affine.terms.items()}
 
     def samples(
         self, source: Any, *, columns: Sequence[str] | None = None, weights: Any = None
@@ -326,6 +383,7 @@ class UncertaintyTable(_Table):
             equality,
             values.reshape(len(values), size),
             checked_weights(self._samples.weights, len(values)),
+            lifted_region(self._convex, self._curved),
         )
 
 
@@ -352,6 +410,66 @@ class RecourseTable(_Stage):
             variables, cost = (*variables, Declaration(name)), cost | carrier
             rows = [*rows, Row(rest | carrier, False)]
         return recourse_problem(variables, cost, rows, N1, uncertainty.size)
+
+
+class AmbiguityTable:
+    """Constraints on expectations, which every distribution in the set meets."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._constraints: list[Constraint] = []
+        self._bounds = self._fresh_bounds()
+
+    def subject_to(self, *constraints: Constraint | Iterable[Constraint]) -> None:
+        given = list(_constraints(constraints, _MOMENTS))
+        try:
+            for constraint in given:
+                self._add(constraint)
+        except InputError:
+            # A call that is refused leaves nothing behind.
+            self._bounds = self._fresh_bounds()
+            for constraint in self._constraints:
+                self._bounds.add(constraint)
+            raise
+        self._constraints += given
+
+    def _add(self, constraint: Constraint) -> None:
+        if decision := terms.first_decision([*constraint.greater.flat, *constraint.lesser.flat]):
+            raise InputError(
+                _MOMENTS,
+                f"the {decision.role.value} {decision.label} cannot stand here",
+                "use numbers and parameters: the ambiguity set cannot depend on a decision",
+            )
+        self._bounds.add(constraint)
+
+    def _fresh_bounds(self) -> MomentBounds:
+        return MomentBounds(self._model.uncertainty._rules(_MOMENTS))
+
+    def _cut_down(self, ambiguity: Ambiguity | None) -> Ambiguity:
+        if ambiguity is None and not self._constraints:
+            raise InputError(
+                _MOMENTS,
+                "there is neither a constraint on expectations nor a named set",
+                'give one; kind = "robust", or Robust(), is every distribution on the support',
+            )
+        expectations = self._bounds.expectations()
+        within = Robust() if ambiguity is None else ambiguity
+        is_cut = expectations.bounds and isinstance(within, Ambiguity)
+        return Moments(expectations, within) if is_cut else within
+
+
+def _constraints(given: Iterable[Any], place: str) -> Iterator[Constraint]:
+    for item in given:
+        if isinstance(item, Constraint):
+            yield item
+        elif isinstance(item, Iterable) and not isinstance(item, str | Expression):
+            yield from _constraints(item, place)
+        else:
+            raise InputError(
+                place,
+                f"{shorten(repr(item))} is not a constraint",
+                "compare an expression of this model's variables with <=, >= or ==",
+            )
 
 
 def _bare_atom(entry: Terms) -> Atom | None:

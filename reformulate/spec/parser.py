@@ -14,10 +14,12 @@ from reformulate.problem.standard import Declaration
 from reformulate.spec import limits, piecewise
 from reformulate.spec.expression import (
     Constraint,
+    E,
     Expression,
     add,
     as_expression,
     diag,
+    outer,
     stack,
     term_count,
 )
@@ -25,20 +27,29 @@ from reformulate.spec.expression import (
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     rf"(?P<number>{DECIMAL})|(?P<name>{NAME})|(?P<infinity>\"inf\"|'inf')"
-    r"|(?P<sign>\*\*|[<>=!]=|=[<>]|[^\s\u200b\ufeff])"
+    r"|(?P<sign>\*\*|[<>=!]=|=[<>]|<<|>>|[^\s\u200b\ufeff])"
 )
 # No valid expression has a name or a parenthesis after `for`, even where `for` is declared.
 _LOOP = re.compile(r"(?<!\w)(?:for|forall)(?:\s+[^\W\d]|\s*\()|\u2200")
 _KEYWORD = re.compile(rf",\s*{NAME}\s*=(?!=)")
+_AXIS = re.compile(r",\s*axis\s*=(?!=)")
 _DECLARATION = re.compile(rf"\s*({NAME})\s*(?:\[([0-9,\s]{{1,100}})\]\s*)?")
 _PASTED = {
     **dict.fromkeys(MINUS_SIGNS, "-"),
     **dict.fromkeys("\u2264\u2266\u2a7d", "<="),
     **dict.fromkeys("\u2265\u2267\u2a7e", ">="),
     **dict.fromkeys("\u00d7\u2217", "*"),
+    **dict.fromkeys("\u227c\u2aaf", "<<"),
+    **dict.fromkeys("\u227d\u2ab0", ">>"),
     "\u00f7": "/",
 }
-_RELATIONS = ("<=", ">=", "==")
+_RELATIONS: dict[str, Callable[[Expression, Expression], Constraint]] = {
+    "<=": Expression.__le__,
+    ">=": Expression.__ge__,
+    "==": Expression.__eq__,
+    "<<": Expression.__lshift__,
+    ">>": Expression.__rshift__,
+}
 _HINTS = {
     "<": "write <=: strict inequalities do not give closed sets",
     ">": "write >=: strict inequalities do not give closed sets",
@@ -65,10 +76,28 @@ _HABITS = {
     **dict.fromkeys(("np", "numpy", "cp", "cvxpy", "math"), "leave out the module: write sum(y)"),
     **dict.fromkeys(("range", "zip", "enumerate", "map"), f"there are no loops; {_ARRAY_FORM}"),
     **dict.fromkeys(("dot", "matmul", "inner"), "write a @ b"),
+    **dict.fromkeys(
+        ("P", "Pr", "Prob", "prob", "probability", "indicator"),
+        "the probability of an event is beyond the sets that can be stated; the nearest is a "
+        "bound on a tail's mean, E(pos(d - a)) <= m, or a narrower support",
+    ),
+    **dict.fromkeys(
+        ("exp", "log", "entropy", "KL", "kl"),
+        "divergences and exponential moments are beyond the sets that can be stated; the nearest "
+        'are kind = "total-variation" and a bound on E((d - mu)**2)',
+    ),
+    **dict.fromkeys(
+        ("var", "Var", "variance", "std", "cov", "Cov"),
+        "give the mean, E(d) == mu, and bound E((d - mu)**2) or E(outer(d - mu, d - mu))",
+    ),
+    **dict.fromkeys(("mean", "expectation"), "write E(d) for an expectation, or sum(v) / 3"),
+    "sqrt": "write norm(v) for the root of a sum of squares, or square both sides",
+    "trace": "write sum(diag(M))",
     "len": "write the size as a number; y[-1] is the last entry",
     "transpose": "write .T for a transpose",
 }
 _OF_ONE_ARRAY: dict[str, Callable[[Expression], Expression]] = {
+    "E": E,
     "diag": diag,
     "abs": abs,
     "pos": piecewise.pos,
@@ -83,7 +112,7 @@ _ENTRY_BY_ENTRY = {
     **dict.fromkeys(("max", "maximum"), piecewise.maximum),
     **dict.fromkeys(("min", "minimum"), piecewise.minimum),
 }
-_FUNCTIONS = (*(_REDUCTIONS | _ENTRY_BY_ENTRY), *_OF_ONE_ARRAY, "norm")
+_FUNCTIONS = (*(_REDUCTIONS | _ENTRY_BY_ENTRY), *_OF_ONE_ARRAY, "norm", "outer")
 Result = TypeVar("Result")
 
 
@@ -135,8 +164,7 @@ class Parser:
         while self._next.text in _RELATIONS:
             sign = self._take()
             right = self._sum()
-            compare = {"<=": left.__le__, ">=": left.__ge__, "==": left.__eq__}[sign.text]
-            chain.append(self._apply(sign, compare, right))
+            chain.append(self._apply(sign, _RELATIONS[sign.text], left, right))
             left = right
         self._expect("")
         if not chain:
@@ -261,6 +289,8 @@ class Parser:
                 return self._call(token)
             if token.text not in self._scope:
                 remedy = suggestion(token.text, self._scope, "declare it")
+                if token.text == "E" and self._next.text == "[":
+                    remedy = "write an expectation with parentheses: E(d)"
                 if self._next.text == ".":
                     remedy = _HABITS.get(token.text, remedy)
                 raise self._error(f"{shorten(token.text)!r} is not declared", remedy, token)
@@ -290,6 +320,13 @@ class Parser:
         operands = [self._sum()]
         if name.text == "norm":
             return self._norm(name, operands[0])
+        if name.text == "outer":
+            self._expect(",")
+            operands.append(self._sum())
+            self._expect(")")
+            return self._apply(name, outer, *operands)
+        if name.text == "E" and self._next.text in (*_RELATIONS, "<", ">"):
+            raise self._error("a comparison stands inside E(...)", _HABITS["P"])
         while name.text in _ENTRY_BY_ENTRY and not self._at_keyword() and self._accept(","):
             operands.append(self._sum())
         if name.text in _REDUCTIONS and len(operands) == 1:
@@ -326,8 +363,8 @@ class Parser:
         return self._apply(name, _REDUCTIONS[name.text], argument, self._axis(has_axis))
 
     def _norm(self, name: _Token, argument: Expression) -> Expression:
-        order: Any = 2
-        if self._accept(","):
+        order: Any = None
+        if not _AXIS.match(self._text, self._next.offset) and self._accept(","):
             self._skip_keyword("ord")
             bare = self._next.text == "inf" and "inf" not in self._scope
             if bare or self._next.kind == "infinity":

@@ -1,4 +1,4 @@
-"""The piecewise linear functions of expressions, with NumPy's meaning."""
+"""The piecewise linear functions and the norms of expressions, with NumPy's meaning."""
 
 import math
 from numbers import Real
@@ -11,6 +11,7 @@ from reformulate.spec.expression import (
     broadcast,
     gathered,
     largest,
+    lengths,
     smallest,
     stack,
 )
@@ -36,15 +37,28 @@ def neg(value: Any) -> Expression:
     return maximum(-as_expression(value), 0)
 
 
-def norm(value: Any, ord: Any = 2, axis: int | None = None) -> Expression:
-    """The 1- or the inf-norm. Of a matrix with no `axis` it is the induced norm, as in NumPy."""
+def norm(value: Any, ord: Any = None, axis: int | None = None) -> Expression:
+    """The 2-, 1- or inf-norm, as in NumPy.
+
+    Of a matrix with no `axis` it is the Frobenius norm, or for an `ord` the induced norm.
+    """
     array = as_expression(value)
-    if not isinstance(ord, Real | str) or ord not in (1, "inf", math.inf):
+    if ord is not None and (not isinstance(ord, Real | str) or ord not in (1, 2, "inf", math.inf)):
         raise InputError(
             "expression",
-            "only the 1-norm and the inf-norm are piecewise linear",
-            'write norm(v, 1) or norm(v, "inf")',
+            "only the 1-norm and the inf-norm are piecewise linear, "
+            "and the only other is the 2-norm",
+            'write norm(v, 1), norm(v, "inf") or norm(v)',
         )
+    if ord == 2 and axis is None and array.ndim > 1:
+        raise InputError(
+            "expression",
+            "the spectral norm of a matrix is not supported",
+            "write norm(M) for the Frobenius norm; for a symmetric matrix of expectations, write "
+            "-B << M << B with a multiple B of the identity",
+        )
+    if ord in (None, 2):
+        return lengths(gathered(array, axis))
     along = one_norm if ord == 1 else inf_norm
     if axis is not None or array.ndim < 2:
         return along(array, axis)

@@ -1,5 +1,6 @@
 """One entry of an expression: a sum of terms, each a coefficient times at most two atoms."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import Enum
@@ -22,6 +23,7 @@ class Role(Enum):
     UNCERTAIN = "uncertain parameter"
     RECOURSE = "recourse variable"
     CONVEX = "piecewise linear term"
+    MEAN = "expectation"
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -44,6 +46,11 @@ class Maxima:
     shape: tuple[int, ...]
     pieces: list[tuple[Terms, ...]]
     serial: int = field(default_factory=count().__next__)
+    decision: Atom | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        entries = (piece for pieces in self.pieces for piece in pieces)
+        object.__setattr__(self, "decision", first_decision(entries))
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -60,6 +67,36 @@ class Maximum(Atom):
     @property
     def pieces(self) -> tuple[Terms, ...]:
         return self.array.pieces[self.index]
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Length(Maximum):
+    """The 2-norm of its pieces, which hold no decision."""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Mean(Atom):
+    """The expectation `of` terms that hold no decision."""
+
+    of: Terms
+
+
+def first_decision(entries: Iterable[Terms]) -> Atom | None:
+    """A variable of either stage, also from inside a maximum."""
+    found = (_decision(atom) for entry in entries for atoms in entry for atom in atoms)
+    return next(filter(None, found), None)
+
+
+def _decision(atom: Atom) -> Atom | None:
+    if isinstance(atom, Maximum):
+        return atom.array.decision
+    return atom if atom.role in (Role.FIRST_STAGE, Role.RECOURSE) else None
+
+
+def exact_root(value: Fraction) -> Fraction | None:
+    """The square root of a number that is not negative, if that is a fraction."""
+    root = Fraction(math.isqrt(value.numerator), math.isqrt(value.denominator))
+    return root if root * root == value else None
 
 
 def weights_of_maxima(terms: Terms) -> dict[Maximum, Terms]:
@@ -142,29 +179,57 @@ def reciprocal(terms: Terms) -> Terms:
     return {(): _tidy(1 / terms[()])}
 
 
-def _joined(first: tuple[Atom, ...], second: tuple[Atom, ...]) -> tuple[Atom, ...]:
-    uncertain = [atom for atom in first + second if atom.role is Role.UNCERTAIN]
-    decisions = [atom for atom in first + second if atom.role is not Role.UNCERTAIN]
+def require_linear(atoms: tuple[Atom, ...], place: str = "expression") -> None:
+    """Refuses a term that neither stage can have."""
+    uncertain = [atom for atom in atoms if atom.role is Role.UNCERTAIN]
+    decisions = [atom for atom in atoms if atom.role is not Role.UNCERTAIN]
+    for atom in decisions:
+        if isinstance(atom, Mean):
+            remedy = "bound it in [ambiguity] subject_to; the recourse cost is averaged by [risk]"
+            raise InputError(place, f"the expectation {atom.label} cannot stand here", remedy)
+        if isinstance(atom, Length):
+            raise not_piecewise_linear(place)
     if len(decisions) > 1 and any(isinstance(atom, Maximum) for atom in decisions):
         raise InputError(
-            "expression",
+            place,
             f"{decisions[0].label} * {decisions[1].label} is not piecewise linear",
             "multiply max, min, abs and norms by numbers or by uncertain parameters only; "
             "if they hold nothing but symbols, give those values with --set",
         )
     if len(decisions) > 1:
         raise InputError(
-            "expression",
+            place,
             f"{decisions[0].label} * {decisions[1].label} is a product of two decisions",
             "keep the problem linear: multiply a decision by numbers or by uncertain parameters",
         )
     if len(uncertain) > 1:
         raise InputError(
-            "expression",
+            place,
             f"{uncertain[0].label} * {uncertain[1].label} is a product of two uncertain parameters",
             "declare the product as an uncertain parameter of its own",
         )
-    return (*uncertain, *decisions)
+
+
+def not_piecewise_linear(place: str) -> InputError:
+    return InputError(
+        place,
+        "only the 1-norm and the inf-norm are piecewise linear",
+        'write norm(v, 1) or norm(v, "inf"); the 2-norm is for the support and the ambiguity set',
+    )
+
+
+def _joined(first: tuple[Atom, ...], second: tuple[Atom, ...]) -> tuple[Atom, ...]:
+    atoms = tuple(sorted(first + second, key=lambda a: (a.role is not Role.UNCERTAIN, a.index)))
+    if any(map(_decision, atoms)):
+        require_linear(first + second)
+    elif len(atoms) > 2:
+        raise InputError(
+            "expression",
+            f"{' * '.join(atom.label for atom in atoms)} has degree {len(atoms)}, and moments and "
+            "constraints of a degree above 2 are beyond what can be stated",
+            "keep to degree 2; E(pos(d - a)) or E(pos(d - a)**2) bounds a tail or a skew",
+        )
+    return atoms
 
 
 def _times(a: Any, b: Any) -> Any:
