@@ -12,6 +12,7 @@ from .claims.run import verify as verify
 from .oracle import Enclosure as Enclosure
 from .oracle import true_value as true_value
 from .strategies import FAMILIES as FAMILIES
+from .strategies import SET_FAMILIES as SET_FAMILIES
 from .strategies import classify as classify
 from .strategies import draw_instances as draw_instances
 from .strategies import instances as instances

@@ -2,6 +2,6 @@
 
 from verify.strategies.classes import classify
 from verify.strategies.drawing import draw_instances, instances
-from verify.strategies.families import FAMILIES, Family
+from verify.strategies.families import FAMILIES, SET_FAMILIES, Family
 
-__all__ = ["FAMILIES", "Family", "classify", "draw_instances", "instances"]
+__all__ = ["FAMILIES", "SET_FAMILIES", "Family", "classify", "draw_instances", "instances"]

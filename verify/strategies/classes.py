@@ -2,12 +2,17 @@
 
 import numpy as np
 
-from reformulate.problem.ambiguity import Robust, Wasserstein
-from reformulate.problem.risk import Expectation
-from reformulate.problem.standard import Problem
+from reformulate.ambiguity.moments import Moments
+from reformulate.ambiguity.robust import Robust
+from reformulate.ambiguity.wasserstein import Wasserstein
+from reformulate.problem.ambiguity import Ambiguity
+from reformulate.problem.risk import Expectation, MeanCVaR
+from reformulate.problem.standard import Problem, Uncertainty
+from reformulate.problem.statement import LIFTED, SCENARIO
 from reformulate.rational.arrays import ONE, Exact, Mask, identity, zeros
 from reformulate.rational.linear import null_space
 from reformulate.rational.lp import solve_lp
+from reformulate.rational.polynomial import Symbol
 
 
 def classify(problem: Problem) -> frozenset[str]:
@@ -15,13 +20,14 @@ def classify(problem: Problem) -> frozenset[str]:
 
     Also "first-stage", "compact-first-stage", "integer", "uncertain-yield" (T depends on x),
     "active-support" (a sample is on a row of S),
-    "small-radius" and "large-radius" (below and above 1).
+    "small-radius" and "large-radius" (below and above 1). The paper's own set, "wasserstein-2",
+    goes without saying.
     """
     stage, support, recourse = problem.first_stage, problem.uncertainty, problem.recourse
     ambiguity, samples = problem.ambiguity, support.samples
     radius = ambiguity.radius if isinstance(ambiguity, Wasserstein) else ONE
     complete = _is_origin(recourse.W.T, np.ones(len(recourse.q), dtype=bool), ~recourse.equality)
-    bounded = _is_origin(support.S, support.equality, support.nonnegative)
+    bounded = _is_bounded(support)
     traits = {
         "complete": complete,
         "incomplete": not complete,
@@ -35,7 +41,10 @@ def classify(problem: Problem) -> frozenset[str]:
         "equalities": recourse.equality.any() or support.equality.any() or stage.equality.any(),
         "signed": not support.nonnegative.all(),
         "weighted": len(set(support.weights)) > 1,
-        "robust": isinstance(ambiguity, Robust),
+        set_name(ambiguity): set_name(ambiguity) != "wasserstein-2",
+        "budget": bool(support.region.inequalities),
+        "ellipsoid": bool(support.region.norms),
+        "mean-cvar": isinstance(problem.risk, MeanCVaR),
         "risk": not isinstance(problem.risk, Expectation),
         "first-stage": stage.size > 0,
         "uncertain-yield": any((matrix != 0).any() for matrix in recourse.Tx.values()),
@@ -47,6 +56,34 @@ def classify(problem: Problem) -> frozenset[str]:
         "large-radius": radius > 1,
     }
     return frozenset(name for name, holds in traits.items() if holds)
+
+
+def set_name(ambiguity: Ambiguity) -> str:
+    """The set's kind, with the order of a ball, and with intersections apart from "moments"."""
+    if isinstance(ambiguity, Wasserstein):
+        return f"wasserstein-{ambiguity.order}"
+    if isinstance(ambiguity, Moments) and not isinstance(ambiguity.within, Robust):
+        return "intersection"
+    return ambiguity.kind
+
+
+def _is_bounded(support: Uncertainty) -> bool:
+    """Whether linear rows show it, with each entry of a norm held within the norm's bound."""
+    region = support.region
+    if not region:
+        return _is_origin(support.S, support.equality, support.nonnegative)
+    rooms = [*region.equalities, *region.inequalities]
+    rooms += [
+        n.bound + entry * sign for n in region.norms for entry in n.entries for sign in (1, -1)
+    ]
+    names = [Symbol(SCENARIO, (k,)) for k in range(support.size)]
+    names += [Symbol(LIFTED, (j,)) for j in range(region.lifted)]
+    linear = np.hstack([support.S, zeros(len(support.S), region.lifted)])
+    A = np.vstack(
+        [linear, [[-room.coefficient(name).constant for name in names] for room in rooms]]
+    )
+    equality = np.append(support.equality, np.arange(len(rooms)) < len(region.equalities))
+    return _is_origin(A, equality, np.append(support.nonnegative, np.zeros(region.lifted, bool)))
 
 
 def _is_origin(A: Exact, equality: Mask, nonnegative: Mask) -> bool:

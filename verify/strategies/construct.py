@@ -5,18 +5,20 @@ from fractions import Fraction
 
 import numpy as np
 
-from reformulate.problem.ambiguity import Robust, Wasserstein
-from reformulate.problem.risk import CVaR, Disutility, Expectation, Risk
+from reformulate.ambiguity.robust import Robust
+from reformulate.ambiguity.wasserstein import Wasserstein
+from reformulate.problem.risk import CVaR, Disutility, Expectation, MeanCVaR, Risk
 from reformulate.problem.standard import Declaration, FirstStage, Problem, Recourse, Uncertainty
 from reformulate.rational.arrays import ZERO, exact
 from verify.strategies import recourse
 from verify.strategies.dice import Dice, Integers
 from verify.strategies.families import Family, Shape
 from verify.strategies.recourse import Rows
+from verify.strategies.sets import RADII, draw_region, draw_set
 from verify.strategies.support import Support, draw_support
 
-RADII = tuple(Fraction(radius) for radius in ("1", "2", "1/2", "3", "1/4", "3/2", "1/10"))
 LEVELS = tuple(Fraction(level) for level in ("1/2", "1/4", "3/4", "1/10"))
+SHARES = tuple(Fraction(share) for share in ("1/2", "1/4", "3/4", "1/2", "1", "0"))
 SLOPES = (("0", "2"), ("1/2", "2"), ("1/2", "1"), ("1", "3"), ("0", "1", "3"), ("1/4", "1/2", "2"))
 
 
@@ -46,9 +48,9 @@ def construct(
     if weighted and count > 1 and (weights == weights[0]).all():
         weights[0] += 1
     radii = RADII[1::2] if shape == "folds" else RADII
-    return Problem(
+    problem = Problem(
         "Generated instance",
-        _first_stage(dice, decisions, integer, equalities),
+        _first_stage(dice, family, decisions, integer, equalities),
         Uncertainty(
             (Declaration("xi", (size,)),),
             support.nonnegative,
@@ -60,8 +62,20 @@ def construct(
         ),
         _recourse(dice, rows, decisions),
         Robust() if robust else Wasserstein(dice.one_of(radii)),
-        _risk(dice) if dice.one_of(family.risk) else Expectation(),
+        _risk(dice, family) if dice.one_of(family.risk) else Expectation(),
     )
+    return _with_set(dice, family, problem) if family.sets else problem
+
+
+def _with_set(dice: Dice, family: Family, problem: Problem) -> Problem:
+    """A set that needs no samples is drawn around them, and then they are forgotten."""
+    data = problem.uncertainty
+    if region := dice.one_of(family.region):
+        data = replace(data, region=draw_region(dice, region, data.samples))
+    ambiguity = draw_set(dice, dice.one_of(family.sets), data)
+    if not ambiguity.needs_samples:
+        data = replace(data, samples=data.samples[:0], weights=data.weights[:0])
+    return replace(problem, uncertainty=data, ambiguity=ambiguity)
 
 
 def _support(
@@ -122,11 +136,18 @@ def _degenerate(dice: Dice, support: Support, rows: Rows) -> tuple[Support, Rows
     return support, rows.with_row(factor * rows.W[0], factor * rows.right[0])
 
 
-def _first_stage(dice: Dice, size: int, integer: bool, equalities: bool) -> FirstStage:
-    """A box that holds 0, with a budget, or a tie between its two entries, at times."""
+def _first_stage(
+    dice: Dice, family: Family, size: int, integer: bool, equalities: bool
+) -> FirstStage:
+    """A box that holds 0, with a budget, or a tie between its two entries, at times.
+
+    An open one has no upper bound on its first entry, so the value may be `-inf`.
+    """
     units = np.eye(size, dtype=np.int64)
     A = np.vstack([-units, units])
     b = np.concatenate([dice.array(0, 1, size), dice.array(1, 3, size)])
+    if size and dice.one_of(family.open_first_stage):
+        A, b = np.delete(A, size, axis=0), np.delete(b, size)
     equality = np.zeros(len(b), dtype=bool)
     if size == 2 and dice.between(0, 1):
         row, bound = ([1, -2], 0) if equalities else ([1, 1], dice.between(1, 3))
@@ -161,7 +182,9 @@ def _recourse(dice: Dice, rows: Rows, decisions: int) -> Recourse:
     )
 
 
-def _risk(dice: Dice) -> Risk:
+def _risk(dice: Dice, family: Family) -> Risk:
+    if dice.one_of(family.mean_cvar):
+        return MeanCVaR(dice.one_of(LEVELS), dice.one_of(SHARES))
     if not dice.between(0, 1):
         return CVaR(dice.one_of(LEVELS))
     slopes = exact(dice.one_of(SLOPES))

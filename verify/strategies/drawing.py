@@ -11,7 +11,7 @@ from reformulate.errors import InputError
 from reformulate.problem.standard import Problem
 from verify.strategies.construct import construct
 from verify.strategies.dice import Dice
-from verify.strategies.families import FAMILIES, Family
+from verify.strategies.families import FAMILIES, SET_FAMILIES, Family
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
@@ -27,7 +27,7 @@ def instances(
 ) -> SearchStrategy[Problem]:
     """A Hypothesis strategy of problems with sufficiently expensive recourse.
 
-    `first_stage` adds one or two bounded decisions, of which 0 is feasible; `integer` adds them too
+    `first_stage` adds one or two decisions, of which 0 is feasible; `integer` adds them too
     and makes the first an integer. `max_dimension` limits the entries of the uncertainty.
     """
     from hypothesis import strategies
@@ -63,9 +63,11 @@ def _builder(
     family: str | Family, first_stage: bool, integer: bool, max_dimension: int, max_samples: int
 ) -> Callable[[Dice], Problem]:
     if isinstance(family, str):
-        if family not in FAMILIES:
-            raise InputError("family", f"there is none named {family!r}", f"use {_NAMES}")
-        family = FAMILIES[family]
+        named = {**FAMILIES, **SET_FAMILIES}
+        if family not in named:
+            remedy = "use one of " + ", ".join(named)
+            raise InputError("family", f"there is none named {family!r}", remedy)
+        family = named[family]
     for name, limit in (("max_dimension", max_dimension), ("max_samples", max_samples)):
         if limit < 1:
             raise InputError(name, f"it is {limit}", "give at least 1")
@@ -77,6 +79,3 @@ def _builder(
         max_dimension=max_dimension,
         max_samples=max_samples,
     )
-
-
-_NAMES = "one of " + ", ".join(FAMILIES)

@@ -1,9 +1,11 @@
 """The named classes of instances."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Literal, TypeAlias
+
+from verify.strategies.sets import SETS
 
 Shape: TypeAlias = Literal["complete", "incomplete", "zero row", "hinges", "folds"]
 Choice: TypeAlias = tuple[bool, ...]
@@ -33,6 +35,11 @@ class Family:
     weighted: Choice = NO
     robust: Choice = NO
     risk: Choice = NO
+    # Names in `SETS`. With none, the set is the 2-Wasserstein ball, or the robust one.
+    sets: tuple[str, ...] = ()
+    region: tuple[Literal["budget", "ellipsoid"] | None, ...] = (None,)
+    mean_cvar: Choice = NO
+    open_first_stage: Choice = NO
 
 
 _FAMILIES = {
@@ -76,3 +83,32 @@ _FAMILIES = {
     ),
 }
 FAMILIES: Mapping[str, Family] = MappingProxyType(_FAMILIES)
+
+_ANY_SET = replace(
+    _FAMILIES["any"],
+    description="every set, support and risk, mixed",
+    robust=NO,
+    risk=EITHER,
+    sets=tuple(SETS),
+    region=(None, None, None, "budget", "ellipsoid"),
+    mean_cvar=(False, False, True),
+    open_first_stage=SELDOM,
+)
+# Apart from `FAMILIES`, whose users may count on a 2-Wasserstein or robust set on a polyhedron.
+SET_FAMILIES: Mapping[str, Family] = MappingProxyType(
+    {
+        **{
+            name: replace(_ANY_SET, description=f"the {name} set, in any setting", sets=(name,))
+            for name in SETS
+            if name not in FAMILIES
+        },
+        "budget": replace(_ANY_SET, description="any set on a budget set", region=("budget",)),
+        "ellipsoid": replace(
+            _ANY_SET, description="any set on an ellipsoid", region=("ellipsoid",)
+        ),
+        "mean-cvar": replace(
+            _ANY_SET, description="any set, with mean-CVaR", mean_cvar=YES, risk=YES
+        ),
+        "any-set": _ANY_SET,
+    }
+)
