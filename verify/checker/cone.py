@@ -1,70 +1,60 @@
-"""Checking that `z'M z >= 0` on the cone `{z : E z = 0, z[j] >= 0 for j in signed}`."""
+"""Checking that `z'M z >= 0` where `E z = 0`, signed coordinates are `>= 0`, and norm rows hold."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import lru_cache, reduce
-from typing import Any
+from __future__ import annotations
 
-from flint import fmpq_mat, fmpz
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
+from flint import fmpq_mat
+
+from verify.checker.arithmetic import from_rows, is_semidefinite, kernel
 from verify.checker.reader import Allowance, Entry, Rejected, height
+from verify.checker.steps import Relaxation, Step, StepReader, Steps
 
 CACHED_ENTRIES = 40_000_000
-RULE_FIELDS = {
-    "leaf": ("products",),
-    "concave": ("direction",),
-    "monotone": ("direction", "multipliers"),
-    "vanishing": ("weights",),
-}
 
 
-@dataclass(frozen=True)
-class Step:
-    """A rule as read from the file. `terms` are its products, multipliers or weights."""
+class Norm(NamedTuple):
+    """With `r = rows @ z`, the row `sqrt(weights @ r[1:]^2) <= r[0]`."""
 
-    entry: Entry
-    rule: str
-    direction: Mapping[int, Any]
-    terms: Mapping[tuple[int, ...], Any]
-    bits: int
-
-
-Steps = Mapping[frozenset[int], Step]
+    rows: Any
+    weights: Sequence[Any]
 
 
 class Cone:
-    def __init__(self, equalities: Any, signed: Iterable[int]) -> None:
-        self.equalities, self.order = equalities, int(equalities.ncols())
-        self.signed, self.allowance = frozenset(signed), Allowance()
-        self._whole = _kernel(equalities)
-        self._coordinates = self._whole.transpose().tolist()
-        self.span = lru_cache(maxsize=1 + CACHED_ENTRIES // (1 + self.order**2))(self._span)
+    """`bits` is the length of the numbers that a certificate put among the equalities."""
 
-    def _span(self, zero: frozenset[int]) -> tuple[frozenset[int], Any]:
+    def __init__(
+        self,
+        equalities: Any,
+        signed: Iterable[int],
+        norms: Sequence[Norm] = (),
+        allowance: Allowance | None = None,
+        bits: int = 0,
+    ) -> None:
+        self.equalities, self.order = equalities, int(equalities.ncols())
+        self.signed, self.norms = frozenset(signed), norms
+        self.allowance, self.bits = allowance or Allowance(), bits
+        self._whole = kernel(equalities)
+        self._coordinates = self._whole.transpose().tolist()
+        self._spans: dict[frozenset[int], tuple[frozenset[int], Any]] = {}
+
+    def span(self, zero: frozenset[int]) -> tuple[frozenset[int], Any]:
         """All signed coordinates that `E z = 0, z[zero] = 0` makes zero, and a basis in rows."""
-        entries = [entry for j in zero for entry in self._coordinates[j]]
-        basis = _kernel(fmpq_mat(len(zero), self._whole.nrows(), entries)) * self._whole
-        coordinates = basis.transpose().tolist()
-        return frozenset(j for j in self.signed if not any(coordinates[j])), basis
+        if zero not in self._spans:
+            if len(self._spans) * self.order**2 > CACHED_ENTRIES:
+                self._spans.clear()
+            basis, coordinates = self._whole, self._coordinates
+            if rows := [coordinates[j] for j in zero if any(coordinates[j])]:
+                basis = kernel(from_rows(rows, basis.nrows())) * basis
+                coordinates = basis.transpose().tolist()
+            name = frozenset(j for j in self.signed if not any(coordinates[j]))
+            self._spans[zero] = self._spans[name] = name, basis
+        return self._spans[zero]
 
     def read_steps(self, entry: Entry) -> Steps:
-        steps = {}
-        for item in entry.items():
-            rule = item["rule"].choice(*RULE_FIELDS)
-            zero, _, *parts = item.fields("zero", "rule", *RULE_FIELDS[rule])
-            face = frozenset(index.index(self.order) for index in zero.items())
-            if face in steps:
-                item.malformed("this face has a step already")
-            moves = parts[0].sparse(1, self.order) if rule in ("concave", "monotone") else {}
-            terms = {} if rule == "concave" else parts[-1].sparse(1 + (rule == "leaf"), self.order)
-            for indices, value in terms.items():
-                parts[-1].require(value > 0, "its numbers must be positive")
-                parts[-1].require(self.signed.issuperset(indices), "it names a free coordinate")
-            numbers = [*moves.values(), *terms.values()]
-            self.allowance.earn(numbers)
-            direction = {j: v for (j,), v in moves.items() if v}
-            steps[face] = Step(item, rule, direction, terms, height(numbers))
-        return steps
+        signs = [j in self.signed for j in range(self.order)]
+        return StepReader(signs, [norm.weights for norm in self.norms], self.allowance).read(entry)
 
     def check(self, form: Any, steps: Steps, place: str) -> None:
         """Raise `Rejected` unless the steps prove the symmetric `form` non-negative.
@@ -72,7 +62,7 @@ class Cone:
         A child must have more zeros than its parent, so no proof can lean on itself.
         """
         waiting = [self.span(frozenset())[0]]
-        seen, bits = set(waiting), height(form.entries())
+        seen, bits = set(waiting), height(form.entries()) + self.bits
         while waiting:
             face = waiting.pop()
             step = steps.get(face)
@@ -82,6 +72,9 @@ class Cone:
                 if not is_semidefinite(basis * form * basis.transpose()):
                     reason = f"the face with zeros {sorted(face)} needs a step and has none"
                     raise Rejected(place, reason)
+                continue
+            if isinstance(step, Relaxation):
+                self._check_relaxed(form, face, step)
                 continue
             for more in self._children(form, face, basis, step):
                 child = self.span(face.union(more))[0]
@@ -108,6 +101,8 @@ class Cone:
         direction = self._column(step.direction)
         in_kernel = not any((self.equalities * direction).entries())
         require(in_kernel and face.isdisjoint(step.direction), "the direction leaves the span")
+        moves_norm = any(any((norm.rows * direction).entries()) for norm in self.norms)
+        require(not moves_norm, "the direction changes a norm row")
         rising = [j for j, value in step.direction.items() if value > 0 and j in self.signed]
         falling = [j for j, value in step.direction.items() if value < 0 and j in self.signed]
         image = form * direction
@@ -122,45 +117,36 @@ class Cone:
             return [[j] for j in rising]
         raise AssertionError(f"the rule {step.rule} has no check")
 
+    def _check_relaxed(self, form: Any, face: frozenset[int], step: Relaxation) -> None:
+        """Each square that comes off the form, and each tangent's slack, is at least 0."""
+        count, tau = len(step.tangents), self.order - 1
+        order, bits = self.order + count, self.bits + step.bits
+        self.allowance.spend(order, bits, step.entry.place)
+        for j, factor in step.squares.items():
+            rows, weights = self.norms[j]
+            scaled = zip([-1, *weights], rows.tolist(), strict=True)
+            form = (
+                form + rows.transpose() * fmpq_mat([[w * v for v in r] for w, r in scaled]) * factor
+            )
+
+        # Multiplying by this makes room for the slacks, just before tau.
+        widen = fmpq_mat(self.order, order)
+        for j in range(self.order):
+            widen[j, j + count * (j == tau)] = 1
+        kept, zeros = (self.equalities * widen).tolist(), widen.tolist()
+        equalities = [*kept, *(zeros[j] for j in face)]
+        for k, (j, normal) in enumerate(step.tangents):
+            rows, weights = self.norms[j]
+            factors = [1, *(-w * g for w, g in zip(weights, normal, strict=True))]
+            equalities.append((fmpq_mat([factors]) * rows * widen).entries())
+            equalities[-1][tau + k] = -1
+        norms = [Norm(rows * widen, weights) for rows, weights in self.norms if step.curved]
+        signed = self.signed.union(range(tau, order))
+        cone = Cone(from_rows(equalities, order), signed, norms, self.allowance, bits)
+        cone.check(widen.transpose() * form * widen, step.steps, step.entry.place)
+
     def _column(self, entries: Mapping[int, Any]) -> Any:
         column = fmpq_mat(self.order, 1)
         for j, value in entries.items():
             column[j, 0] = value
         return column
-
-
-def _kernel(matrix: Any) -> Any:
-    """A basis of the kernel, in rows."""
-    kernel, dimension = matrix.numer_denom()[0].nullspace()
-    rows = kernel.transpose().tolist()[:dimension]
-    divisors = [reduce(fmpz.gcd, row) for row in rows]
-    entries = [
-        entry // divisor for row, divisor in zip(rows, divisors, strict=True) for entry in row
-    ]
-    return fmpq_mat(dimension, matrix.ncols(), entries)
-
-
-def is_semidefinite(matrix: Any) -> bool:
-    """A symmetric G is semidefinite exactly when `det(t I + G)` has no negative coefficient."""
-    integers = matrix.numer_denom()[0]
-    if integers.nrows() > 8 and _survives_rounding(integers * 2**64):
-        return True
-    return all(coefficient >= 0 for coefficient in (-integers).charpoly().coeffs())
-
-
-def _survives_rounding(integers: Any) -> bool:
-    """A quick sufficient test: elimination that stays below each true Schur complement.
-
-    Rounding moves each of a row's n entries by less than 1, and n then comes off its diagonal.
-    """
-    rows = [{j: entry for j, entry in enumerate(row) if entry} for row in integers.tolist()]
-    for k in sorted(range(len(rows)), key=lambda i: len(rows[i])):
-        pivot = rows[k].pop(k, 0)
-        if pivot < 0 or (pivot == 0 and rows[k]):
-            return False
-        for i, factor in rows[k].items():
-            del rows[i][k]
-            for j, other in rows[k].items():
-                rows[i][j] = rows[i].get(j, 0) - factor * other // pivot
-            rows[i][i] -= len(rows[k])
-    return True

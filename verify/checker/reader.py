@@ -34,6 +34,12 @@ class Rejected(Exception):
         self.place, self.reason = place, reason
 
 
+def require_of_problem(condition: object, reason: str) -> None:
+    """What the rules assume of the problem itself. No reader is trusted to have checked it."""
+    if not condition:
+        raise Rejected("problem", reason)
+
+
 class Allowance:
     """The work that matrices of long numbers may take. It grows with the numbers written out."""
 
@@ -129,6 +135,11 @@ class Entry:
     def choice(self, *names: str) -> str:
         if not isinstance(self.value, str) or self.value not in names:
             self.malformed(f"expected {' or '.join(map(repr, names))}")
+        return self.value
+
+    def truth(self) -> bool:
+        if not isinstance(self.value, bool):
+            self.malformed("expected true or false")
         return self.value
 
     def items(self, count: int | None = None) -> Iterator[Entry]:

@@ -7,6 +7,7 @@ import json
 from dataclasses import fields
 from typing import Any
 
+from reformulate.ambiguity.moments import Moments
 from reformulate.problem.standard import Problem
 from verify.checker.reader import Entry
 
@@ -18,7 +19,7 @@ def describe(problem: Problem) -> dict[str, Any]:
     first, support, recourse = problem.first_stage, problem.uncertainty, problem.recourse
     return {
         "name": problem.name,
-        "ambiguity": _table(problem.ambiguity.kind, problem.ambiguity),
+        "ambiguity": _set_table(problem.ambiguity),
         "risk": _table(
             type(problem.risk).__name__.lower().replace("meancvar", "mean-cvar"), problem.risk
         ),
@@ -35,11 +36,18 @@ def describe(problem: Problem) -> dict[str, Any]:
     }
 
 
+def _set_table(named: Any) -> dict[str, Any]:
+    if not isinstance(named, Moments):
+        return _table(named.kind, named)
+    bounds = len(named.subject_to.bounds)
+    return {"kind": named.kind, "bounds": bounds, "within": _set_table(named.within)}
+
+
 def _table(kind: str, settings: Any) -> dict[str, Any]:
     values = {each.name: _plain(getattr(settings, each.name)) for each in fields(settings)}
     if kind == "wasserstein" and values["norm"] != 1:
         del values["up"], values["down"]
-    return {"kind": kind, **values}
+    return {"kind": kind, **{key: value for key, value in values.items() if value is not None}}
 
 
 def _plain(value: Any) -> Any:
@@ -55,14 +63,16 @@ def differences(described: dict[str, Any], record: Entry) -> tuple[str, ...]:
     keys = ("name", "ambiguity", "radius", "first_stage_rows", "samples")
     name, kind, radius, rows, samples = record.fields(*keys)
     ambiguity, sizes, notes = described["ambiguity"], described["sizes"], []
-    if not isinstance(name.value, str):
-        name.malformed("expected a string")
+    for text in (name, kind):
+        if not isinstance(text.value, str):
+            text.malformed("expected a string")
     if name.value != described["name"]:
         notes.append(
             f"the name {_quoted(name.value)}, but the spec's is {_quoted(described['name'])}"
         )
-    if kind.choice("wasserstein", "robust", "empirical", "chebyshev") != ambiguity["kind"]:
-        notes.append(f"{kind.value} ambiguity, but the spec's is {ambiguity['kind']}")
+    if kind.value != ambiguity["kind"]:
+        shown = _quoted(kind.value)[1:-1]
+        notes.append(f"{shown} ambiguity, but the spec's is {ambiguity['kind']}")
     recorded = "none" if radius.value is None else str(radius.number())
     if recorded != (own := ambiguity.get("radius", "none")):
         subject = "no radius" if radius.value is None else f"the radius {_cut(recorded)}"

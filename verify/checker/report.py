@@ -10,14 +10,22 @@ from flint import fmpq_mat
 
 from reformulate.errors import InputError
 from reformulate.problem.standard import Problem
+from verify.checker.arithmetic import rationals
 from verify.checker.cone import Cone
-from verify.checker.lower import lower_bound
-from verify.checker.model import Model, rationals
+from verify.checker.distributions import lower_bound
+from verify.checker.model import Model
 from verify.checker.reader import Entry, Rejected, read_json
 from verify.checker.record import describe, differences
 from verify.checker.upper import upper_bound
+from verify.checker.version1 import lower as lower1
+from verify.checker.version1 import upper as upper1
+from verify.checker.version1.model import KnownSetModel
 
-VERSION = 1
+# For each version: how it reads the problem, and its checks of a lower and of an upper bound.
+VERSIONS: dict[int, tuple[Any, Any, Any]] = {
+    1: (KnownSetModel, lower1.lower_bound, upper1.upper_bound),
+    2: (Model, lower_bound, upper_bound),
+}
 
 
 @dataclass(frozen=True)
@@ -25,8 +33,8 @@ class CheckReport:
     """The bounds recomputed from the proofs, or the place and the reason of a rejection.
 
     The only floats are infinities. A side without a proof, like a rejection, bounds nothing.
-    The bounds are on the `problem` that was given, which is described here. Each of the
-    `differences` from it completes "the certificate records ...".
+    The bounds are on the `problem` that was given, which is described here; if it maximises, they
+    are on that maximum. Each of the `differences` from it completes "the certificate records ...".
     """
 
     accepted: bool
@@ -49,28 +57,31 @@ def check(problem: Problem, certificate: str | os.PathLike[str] | dict[str, Any]
     is_path = isinstance(certificate, str | os.PathLike)
     root = Entry(read_json(certificate) if is_path else certificate)  # type: ignore[arg-type]
     root["format"].choice("reformulate-certificate")
-    if type(root["version"].value) is not int or root["version"].value != VERSION:
+    if type(root["version"].value) is not int or root["version"].value not in VERSIONS:
         remedy = "check it with the release of reformulate that wrote it"
-        raise InputError(root["version"].place, f"only version {VERSION} is known here", remedy)
+        raise InputError(root["version"].place, "only versions 1 and 2 are known here", remedy)
     _, _, record, lower, upper = root.fields("format", "version", "problem", "lower", "upper")
+    read_problem, check_lower, check_upper = VERSIONS[root["version"].value]
     described = describe(problem)
     notes = differences(described, record)
     try:
         root.require(lower.value is not None or upper.value is not None, "it holds no proof")
-        model = Model(problem)
+        model = read_problem(problem)
         least: Fraction | float = -math.inf
         most: Fraction | float = math.inf
         if lower.value is not None:
-            claimed, least = _claim(lower), _extended(lower_bound(model, lower))
+            claimed, least = _claim(lower), _extended(check_lower(model, lower))
             lower["value"].require(claimed <= least, "the proof gives only a lower value than this")
         if upper.value is not None:
-            claimed, most = _claim(upper), _extended(upper_bound(model, upper))
+            claimed, most = _claim(upper), _extended(check_upper(model, upper))
             upper["value"].require(claimed >= most, "the proof gives only a higher value than this")
     except Rejected as rejection:
         reason = rejection.reason + "".join(f"; the certificate records {note}" for note in notes)
         return CheckReport(
             False, place=rejection.place, reason=reason, problem=described, differences=notes
         )
+    if problem.maximizes:
+        least, most = -most, -least
     return CheckReport(True, least, most, problem=described, differences=notes)
 
 

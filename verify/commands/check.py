@@ -60,16 +60,9 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
 
 
 def _problem_lines(problem: dict[str, Any]) -> Iterator[str]:
-    from reformulate.problem.names import shorten
-
     yield f"The problem that was checked: {problem['name'] or '(no name)'}"
     for table in ("ambiguity", "risk"):
-        settings = [
-            f"{key} {shorten(_unquoted(value), LONGEST_SETTING)}"
-            for key, value in problem[table].items()
-            if key != "kind"
-        ]
-        yield f"  {table.capitalize()}: {', '.join([problem[table]['kind'], *settings])}"
+        yield f"  {table.capitalize()}: {_settings(problem[table])}"
     yield (
         "  First stage: variables {first_stage_variables} (integer {integer_variables}), "
         "rows {first_stage_rows}\n"
@@ -77,6 +70,18 @@ def _problem_lines(problem: dict[str, Any]) -> Iterator[str]:
         "samples {samples}\n"
         "  Recourse: variables {recourse_variables}, rows {recourse_rows}"
     ).format(**problem["sizes"])
+
+
+def _settings(table: dict[str, Any]) -> str:
+    from reformulate.problem.names import shorten
+
+    parts = [table["kind"]]
+    for key, value in table.items():
+        if isinstance(value, dict):
+            parts.append(f"{key} {_settings(value)}")
+        elif key != "kind":
+            parts.append(f"{key} {shorten(_unquoted(value), LONGEST_SETTING)}")
+    return ", ".join(parts)
 
 
 def _unquoted(value: Any) -> str:

@@ -18,8 +18,8 @@ from reformulate.rational.polynomial import Polynomial
 from tests.support.certificates import hinge, hinge_certificate
 from verify import true_value
 from verify.checker import check, check_copositive
-from verify.checker.dual_points import DualPoints
 from verify.checker.model import Model
+from verify.checker.version1.dual_points import DualPoints
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -32,7 +32,7 @@ def test_a_dual_point_is_found_wherever_there_is_one(seed):
         from_matrices(W=W, Q=Q, q=q, samples=samples, recourse_equality=free, validate=False)
     )
     search, bounds = DualPoints(model), [(None if f else 0, None) for f in free]
-    for xi, sample in zip(samples, model.observed, strict=True):
+    for xi, sample in zip(samples, model.samples, strict=True):
         exists = linprog(np.zeros(M), A_eq=W.T, b_eq=Q @ xi + q, bounds=bounds).success
         assert model.is_dual(search.at(sample), sample) == exists
 
@@ -80,7 +80,7 @@ def test_an_honest_far_atom_with_uncertain_costs_is_accepted():
     ("part", "fields", "reason"),
     [
         ("uncertainty", {"weights": exact([2])}, "sum to 1"),
-        ("risk", {"level": Fraction(-1)}, "must rise"),
+        ("risk", {"level": Fraction(-1)}, "must be positive"),
         ("ambiguity", {"radius": Fraction(-1)}, "ambiguity set"),
         ("ambiguity", {"order": 1, "norm": "1"}, "ambiguity set"),
     ],

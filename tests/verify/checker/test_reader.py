@@ -46,8 +46,8 @@ def is_harmless(attempt):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "only version 1"),
-        ('"version": 1', '"version": true', "only version 1"),
+        ('"version": 1', '"version": 3', "only versions 1 and 2"),
+        ('"version": 1', '"version": true', "only versions 1 and 2"),
         ('"version": 1', '"version": 1.0', "bare number"),
         ('"version": 1', '"version": NaN', "bare number"),
         ('"version": 1', '"version": ' + "9" * 10**6, "bare number"),
@@ -165,14 +165,22 @@ def test_any_damage_to_the_bytes_is_harmless(check_bytes, start, length, noise):
 
 
 def test_the_checker_imports_nothing_that_it_judges():
-    allowed = {
-        f"reformulate.{name}" for name in ("errors", "problem.ambiguity", "problem.standard")
-    }
+    sets = [
+        "chebyshev",
+        "empirical",
+        "gelbrich",
+        "moments",
+        "robust",
+        "total_variation",
+        "wasserstein",
+    ]
+    ours = ["errors", "problem.risk", "problem.standard", *(f"ambiguity.{name}" for name in sets)]
+    allowed = {f"reformulate.{name}" for name in ours}
     standard = {"__future__", "collections.abc", "dataclasses", "fractions", "functools", "json"}
-    allowed |= standard | {"math", "os", "pathlib", "re", "typing", "flint"}
-    for path in Path(verify.checker.__file__).parent.glob("*.py"):
+    allowed |= standard | {"math", "numbers", "os", "pathlib", "re", "typing", "flint"}
+    for path in Path(verify.checker.__file__).parent.rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text())))
         names = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
         names |= {a.name for node in nodes if isinstance(node, ast.Import) for a in node.names}
-        assert {name for name in names if not name.startswith("verify.checker.")} <= allowed
+        assert {name for name in names if not name.startswith("verify.checker")} <= allowed
         assert not any(isinstance(getattr(node, "value", None), float) for node in nodes)

@@ -17,9 +17,9 @@ from reformulate.solving.solve import solve
 from reformulate.spec.matrices import from_matrices
 from tests.support.ambiguous import BALLS, MOMENT_SETS, generated
 from tests.support.certificates import as_json, hinge, places
-from verify.checker import check, model
+from verify.checker import arithmetic, check, model
 from verify.checker.reader import Entry
-from verify.checker.vertices import vertex_zeros
+from verify.checker.version1.vertices import vertex_zeros
 
 ON, OFF = ["1", "0"], ["0", "1"]
 NO_RAYS = [{"zero": [], "rule": "vanishing", "weights": [[1, "1"], [2, "1"]]}]
@@ -166,7 +166,7 @@ def test_listing_the_vertices_of_a_cube_has_a_limit(monkeypatch):
     rows = np.vstack([np.eye(10, dtype=int)] * 2)
     cube = model.Model(from_matrices(W=rows, q=[1] * 10, T=np.ones((20, 1))))
     assert len(vertex_zeros(cube, Entry([]))) == 2**10
-    monkeypatch.setattr("verify.checker.vertices.MAX_COMPARISONS", 1000)
+    monkeypatch.setattr("verify.checker.version1.vertices.MAX_COMPARISONS", 1000)
     with pytest.raises(InputError, match="1,000 comparisons"):
         vertex_zeros(cube, Entry([]))
 
@@ -177,4 +177,4 @@ def test_listing_the_vertices_of_a_cube_has_a_limit(monkeypatch):
 def test_roots_round_up_alike(square):
     root = root_above(square)
     assert square <= root**2 <= square * (1 + Fraction(1, 2**60))
-    assert str(model.root_above(fmpq(square.numerator, square.denominator))) == str(root)
+    assert str(arithmetic.root_above(fmpq(square.numerator, square.denominator))) == str(root)

@@ -5,7 +5,8 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
-from verify.checker.model import Model, column
+from verify.checker.arithmetic import column
+from verify.checker.model import Model
 
 
 class DualPoints:

@@ -1,0 +1,173 @@
+"""Checking a lower bound: distributions in the ambiguity set, and their limits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from flint import fmpq, fmpq_mat
+
+from verify.checker.model import Model, outer
+from verify.checker.reader import Entry
+from verify.checker.sets import state
+from verify.checker.statement import Cell, value_at
+from verify.checker.tree import Terms, least_over_leaves
+
+NOT_DUAL = "it is not feasible for the dual of the recourse problem"
+LIMIT_FIELDS = {"slope": "piece", "curvature": "piece", "cut": "ray", "far-cut": "ray"}
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A point of a cell, as `(xi, u, sample, 1)`, with a multiplier. A direction ends in zeros."""
+
+    group: int
+    cell: Cell
+    vector: list[Any]
+    xi: list[Any]
+    p: list[Any]
+
+
+@dataclass(frozen=True)
+class Line:
+    """Along `start + s * direction` the moments are `F0 + s F1 + s^2 F2`."""
+
+    start: Pair
+    direction: Pair
+    F0: list[Any]
+    F1: list[Any]
+    F2: list[Any]
+
+
+@dataclass
+class Sums:
+    """Over atoms and limits. `products` is the sum of `weight * slope * p (xi, tau)'`."""
+
+    masses: list[Any]
+    moments: list[Any]
+    products: Any
+    slope: Any
+    intercept: Any
+
+    def add(self, entry: Entry, weight: Any, moments: Sequence[Any]) -> None:
+        self.moments = [a + weight * b for a, b in zip(self.moments, moments, strict=True)]
+        entry.limit_each([*self.moments, *self.products.entries(), self.slope, self.intercept])
+
+
+def lower_bound(model: Model, proof: Entry) -> Any:
+    proof["kind"].choice("distributions")
+    _, _, lines, witness, tree = proof.fields("kind", "value", "lines", "witness", "tree")
+    distributions = _Distributions(model, lines)
+    if witness.value is None:
+        witness.require(not distributions.lines, "the lines need a witness")
+    else:
+        distributions.check_witness(witness)
+    return least_over_leaves(model, tree, distributions.leaf)
+
+
+class _Distributions:
+    def __init__(self, model: Model, lines: Entry) -> None:
+        self.model, self.statement = model, state(model)
+        self.offsets = self.statement.offsets
+        self.signed = [k for k in range(model.K) if model.support.nonnegative[k]]
+        self.lines = [self._line(line) for line in lines.items()]
+
+    def check_witness(self, witness: Entry) -> None:
+        """With mass at three points of a line, some can move along it and change no moment."""
+        given, atoms, auxiliary = witness.fields("share", "atoms", "auxiliary")
+        share, sums = given.number(), self._atoms(atoms)
+        given.require(share > 0, "it must be positive")
+        for line in self.lines:
+            sums.masses[line.start.group] += 3 * share
+            # The sum over s = 0, 1 and 2.
+            parts = zip(line.F0, line.F1, line.F2, strict=True)
+            sums.add(witness, share, [3 * F0 + 3 * F1 + 5 * F2 for F0, F1, F2 in parts])
+        self._require_in_set(witness, sums, auxiliary, 1)
+
+    def leaf(self, node: Entry) -> Terms:
+        keys = ("node", "atoms", "limits", "auxiliary", "rows", "branches")
+        _, atoms, limits, auxiliary, _, _ = node.fields(*keys)
+        sums, has_atoms = self._atoms(atoms), atoms.value != []
+        for limit in limits.items():
+            self._add_limit(sums, limit)
+        self._require_in_set(node, sums, auxiliary, int(has_atoms))
+        if not has_atoms:
+            return sums.products, None
+        atoms.require(sums.slope == 1, "theta does not cancel: the mean slope is not 1")
+        return sums.products, sums.intercept
+
+    def _require_in_set(self, entry: Entry, sums: Sums, auxiliary: Entry, mass: int) -> None:
+        """With a `mass` of 0, the sums must be a direction in which the set goes on for ever."""
+        for i, (found, weight) in enumerate(zip(sums.masses, self.statement.weights, strict=True)):
+            entry.require(found == weight * mass, f"the mass of group {i} is not its weight")
+        v = [*auxiliary.numbers(self.statement.auxiliaries), mass]
+        self.model.allowance.earn(v[:-1])
+        values = [a + value_at(b, v) for a, b in zip(sums.moments, self.offsets, strict=True)]
+        self.statement.require_in_cones(self.model, entry, values)
+
+    def _atoms(self, atoms: Entry) -> Sums:
+        model, zero = self.model, fmpq(0)
+        masses, moments = [zero] * len(self.statement.weights), [zero] * len(self.offsets)
+        sums = Sums(masses, moments, fmpq_mat(model.M, model.K + 1), zero, zero)
+        for atom in atoms.items():
+            atom.fields("weight", "group", "cell", "piece", "point", "p")
+            weight, pair = self._weight(atom), self._start(atom)
+            piece = atom["piece"].index(len(model.slopes))
+            sums.masses[pair.group] += weight
+            atoms.limit_each([sums.masses[pair.group]])
+            sums.slope += weight * model.slopes[piece]
+            sums.intercept += weight * model.intercepts[piece]
+            sums.products += outer(pair.p, pair.xi, 1) * (weight * model.slopes[piece])
+            sums.add(atoms, weight, pair.cell.paired(pair.vector, pair.vector))
+        return sums
+
+    def _add_limit(self, sums: Sums, limit: Entry) -> None:
+        model, rule = self.model, limit["rule"].choice(*LIMIT_FIELDS)
+        _, index, _, own = limit.fields("rule", "line", "weight", LIMIT_FIELDS[rule])
+        line, weight = self.lines[index.index(len(self.lines))], self._weight(limit)
+        z, d = line.start, line.direction
+        if rule in ("cut", "far-cut"):
+            ray = own.numbers(model.M)
+            own.require(model.is_dual(ray, [0] * model.K, 0), "it is not a ray of the dual")
+            products = outer(ray, z.xi, 1) if rule == "cut" else outer(ray, d.xi, 0)
+            moments = [0] * len(self.offsets)
+        else:
+            slope = model.slopes[own.index(len(model.slopes))]
+            if rule == "curvature":
+                products, moments = outer(d.p, d.xi, 0) * slope, line.F2
+            else:
+                limit.require(not any(line.F2), "the moments bend along its line")
+                limit.require(model.is_straight(d.p, d.xi), "the cost may bend along its line")
+                products, moments = (outer(d.p, z.xi, 1) + outer(z.p, d.xi, 0)) * slope, line.F1
+        sums.products += products * weight
+        sums.add(limit, weight, moments)
+
+    def _weight(self, term: Entry) -> Any:
+        weight = term["weight"].number()
+        term["weight"].require(weight >= 0, "it is negative")
+        self.model.allowance.earn([weight])
+        return weight
+
+    def _line(self, line: Entry) -> Line:
+        *_, point, p = line.fields("group", "cell", "point", "p", "direction", "p_direction")
+        z = self._start(line)
+        d = self._pair(z.group, z.cell, point, p, 0)
+        cross = zip(
+            z.cell.paired(z.vector, d.vector), z.cell.paired(d.vector, z.vector), strict=True
+        )
+        F0, F2 = z.cell.paired(z.vector, z.vector), z.cell.paired(d.vector, d.vector)
+        return Line(z, d, F0, [a + b for a, b in cross], F2)
+
+    def _start(self, entry: Entry) -> Pair:
+        group = entry["group"].index(len(self.statement.weights))
+        cell = self.statement.cells[entry["cell"].index(len(self.statement.cells))]
+        return self._pair(group, cell, entry["point"], entry["p"], 1)
+
+    def _pair(self, group: int, cell: Cell, point: Entry, dual: Entry, tau: int) -> Pair:
+        coordinates, p = point.numbers(self.statement.width), dual.numbers(self.model.M)
+        self.model.allowance.earn(coordinates)
+        vector = [*coordinates, *(v * tau for v in self.statement.samples[group]), tau]
+        xi = coordinates[: self.model.K]
+        reason = "it is outside its cell" if tau else "the cell does not go on for ever this way"
+        point.require(all(xi[k] >= 0 for k in self.signed) and cell.holds(vector), reason)
+        dual.require(self.model.is_dual(p, xi, tau), NOT_DUAL)
+        return Pair(group, cell, vector, xi, p)

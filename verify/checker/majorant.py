@@ -1,0 +1,99 @@
+"""Checking an upper bound from prices on the moments and a level for each group."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from flint import fmpq_mat
+
+from verify.checker.arithmetic import dot
+from verify.checker.model import Decision, Model
+from verify.checker.pair_cones import Multipliers, PairCones
+from verify.checker.reader import Entry
+from verify.checker.sets import state
+from verify.checker.statement import ONE, Quadratic, combination
+from verify.checker.steps import Steps
+
+# A sample, and the matrix of its form.
+Claim = tuple[tuple[Any, ...], Any]
+
+
+def majorant(model: Model, proof: Entry, decision: Decision) -> Any:
+    keys = ("kind", "value", "x", "theta", "multipliers", "levels", "cells")
+    *_, prices, listed, cells = proof.fields(*keys)
+    statement = state(model)
+    y, levels = prices.numbers(len(statement.offsets)), listed.numbers(len(statement.weights))
+    model.allowance.earn(y)
+    statement.require_in_cones(model, prices, y, dual=True)
+    priced_offsets = combination(zip(y, statement.offsets, strict=True))
+    prices.require(set(priced_offsets) <= {ONE}, "the auxiliary variables do not cancel")
+
+    for cell, entry in zip(statement.cells, cells.items(len(statement.cells)), strict=True):
+        penalty = combination(zip((-v for v in y), cell.moments, strict=True))
+        claims = CellClaims(PairCones(model, cell, statement.width), statement.samples, levels)
+        claims.check(entry, decision, penalty)
+    return priced_offsets.get(ONE, 0) + dot(statement.weights, levels)
+
+
+class CellClaims:
+    """The claims on one cell. `noun` is the file's word for a group."""
+
+    def __init__(
+        self,
+        cones: PairCones,
+        samples: Sequence[tuple[Any, ...]],
+        levels: Sequence[Any],
+        noun: str = "group",
+    ) -> None:
+        self.cones, self.count, self.noun = cones, len(levels), noun
+        # For each distinct sample, the first group that has it and the lowest level among them.
+        self.groups: dict[tuple[Any, ...], tuple[int, Any]] = {}
+        for i, (sample, level) in enumerate(zip(samples, levels, strict=True)):
+            first, lowest = self.groups.get(sample, (i, level))
+            self.groups[sample] = first, min(lowest, level)
+
+    def check(self, entry: Entry, decision: Decision, penalty: Quadratic) -> None:
+        """`penalty` is `-y'F`."""
+        cones, (feasibility, pieces) = self.cones, entry.fields("feasibility", "pieces")
+        negated_cost = decision.negated_cost(cones.order, cones.width)
+        samples = list(self.groups)[: None if cones.holds_sample else 1]
+        self.prove(feasibility, "rays", ((sample, negated_cost) for sample in samples))
+        slopes = cones.model.slopes
+        for piece, a, b in zip(pieces.items(len(slopes)), slopes, decision.offsets, strict=True):
+            # A constant piece counts in every scenario, whether it has a multiplier or not.
+            forms = self.forms(negated_cost * a, penalty, b)
+            self.prove(piece, "pairs" if a else "points", forms)
+
+    def forms(self, common: Any, penalty: Quadratic, offset: Any) -> Iterator[Claim]:
+        """For each sample, the matrix of `common + penalty + (level - offset) tau^2`."""
+        tau, own = self.cones.order - 1, []
+        for (a, b), value in penalty.items():
+            if min(a, b) >= 0:
+                common[a, b] += value / 2
+                common[b, a] += value / 2
+            else:
+                own.append((min(a, b), max(a, b), value))
+        for sample, (_, level) in self.groups.items():
+            form, ends, corner = fmpq_mat(common), [*sample, 1], level - offset
+            for a, b, value in own:
+                if b < 0:
+                    corner += value * ends[a] * ends[b]
+                else:
+                    form[b, tau] = form[tau, b] = form[b, tau] + value * ends[a] / 2
+            form[tau, tau] = corner
+            yield sample, form
+
+    def prove(self, proofs: Entry, multipliers: Multipliers, forms: Iterable[Claim]) -> None:
+        common, listed = proofs.fields("shared", f"{self.noun}s")
+        shared, own = self.cones.reader.read(common), dict[int, Entry]()
+        for item in listed.items():
+            index, steps = item.fields(self.noun, "steps")
+            own[index.index(self.count)] = steps
+        if len(own) != len(listed.value):
+            listed.malformed(f"the same {self.noun} appears twice")
+        cone = None
+        for sample, form in forms:
+            if cone is None or self.cones.holds_sample:
+                cone = self.cones.cone(multipliers, sample)
+            group = self.groups[sample][0]
+            added: Steps = self.cones.reader.read(own[group]) if group in own else {}
+            cone.check(form, {**shared, **added}, f"{proofs.place}, {self.noun} {group}")

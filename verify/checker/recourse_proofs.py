@@ -1,0 +1,64 @@
+"""Checking upper bounds that exhibit feasible recourse decisions."""
+
+from typing import Any
+
+from flint import fmpq
+
+from verify.checker.arithmetic import DUAL_NORMS, column, dot, holds, rational
+from verify.checker.model import Decision, Model
+from verify.checker.reader import MAX_SUM_BITS, Entry
+from verify.checker.sets import enclosing_ball
+
+MISFIT = "this kind of proof does not fit the spec's ambiguity set"
+
+
+def sample_average(model: Model, proof: Entry, decision: Decision) -> Any:
+    *_, decisions = proof.fields("kind", "value", "x", "theta", "recourse")
+    ball = enclosing_ball(model)
+    proof.require(ball and ball.radius == 0, MISFIT)
+    return _mean_loss(model, decisions, decision)
+
+
+def responses(model: Model, proof: Entry, decision: Decision) -> Any:
+    """A ball of any order lies within the one of order 1 that has its norm and radius."""
+    *_, decisions, up, down = proof.fields("kind", "value", "x", "theta", "recourse", "up", "down")
+    ball = enclosing_ball(model)
+    proof.require(ball, MISFIT)
+    assert ball is not None
+    proof.require(not any(model.Q.entries()), f"{MISFIT} when costs are uncertain")
+    columns = decision.T.transpose().tolist()
+    gains = [
+        [
+            _recourse_cost(model, entry, column(needs) * sign, model.q)
+            for needs, entry in zip(columns, moves.items(model.K), strict=True)
+        ]
+        for sign, moves in ((1, up), (-1, down))
+    ]
+    proof.limit_denominator(gains[0] + gains[1], MAX_SUM_BITS)
+    slope = max(model.slopes) * steepness(ball, *gains)
+    return _mean_loss(model, decisions, decision) + rational(ball.radius) * slope
+
+
+def steepness(ball: Any, up: list[Any], down: list[Any]) -> Any:
+    """The most that a move of cost 1 gains, given the gains of unit moves up and down."""
+    rise, fall = rational(ball.up), rational(ball.down)
+    gains = [max(u / rise, d / fall, fmpq(0)) for u, d in zip(up, down, strict=True)]
+    return DUAL_NORMS[ball.norm](gains)
+
+
+def _recourse_cost(model: Model, entry: Entry, needs: Any, prices: Any) -> Any:
+    """The cost of the recourse decision in the entry, which must meet the needs."""
+    y = entry.numbers(model.W.ncols())
+    slacks = (model.W * column(y) - needs).entries()
+    entry.require(holds(slacks, model.recourse.equality), "it breaks a recourse constraint")
+    return dot(prices.entries(), y)
+
+
+def _mean_loss(model: Model, decisions: Entry, at: Decision) -> Any:
+    levels = []
+    for sample, entry in zip(model.samples, decisions.items(len(model.samples)), strict=True):
+        xi = column(sample)
+        cost = _recourse_cost(model, entry, at.T * xi + at.h, model.Q * xi + model.q)
+        levels.append(max(a * cost + b for a, b in zip(model.slopes, at.offsets, strict=True)))
+    decisions.limit_denominator(levels, MAX_SUM_BITS)
+    return dot(model.weights, levels)

@@ -1,0 +1,228 @@
+"""Each named ambiguity set, stated again from its plain fields.
+
+The order and the signs of everything here are part of the format: see docs/certificates.md.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from flint import fmpq
+
+from reformulate.ambiguity.chebyshev import Chebyshev
+from reformulate.ambiguity.empirical import Empirical
+from reformulate.ambiguity.gelbrich import Gelbrich
+from reformulate.ambiguity.moments import Moments
+from reformulate.ambiguity.robust import Robust
+from reformulate.ambiguity.total_variation import TotalVariation
+from reformulate.ambiguity.wasserstein import Wasserstein
+from verify.checker.arithmetic import (
+    NORMS,
+    from_rows,
+    is_semidefinite,
+    kernel,
+    rational,
+    rationals,
+)
+from verify.checker.model import Model
+from verify.checker.reader import require_of_problem
+from verify.checker.statement import (
+    ONE,
+    Affine,
+    Bound,
+    Cell,
+    NormRow,
+    Quadratic,
+    Statement,
+    combination,
+    product,
+    triangle,
+)
+from verify.checker.written import add_expectations, add_region
+
+
+def linear_rows(model: Model) -> Cell:
+    """The support's rows `t - S xi`."""
+    support = model.support
+    rooms = [
+        ({k: -rational(v) for k, v in enumerate(row) if v} | {ONE: rational(limit)}, equal)
+        for row, limit, equal in zip(support.S, support.t, support.equality, strict=True)
+    ]
+    return Cell([r for r, equal in rooms if not equal], [r for r, equal in rooms if equal])
+
+
+def state(model: Model) -> Statement:
+    """The problem's set on its support."""
+    statement = Statement(model.K, [linear_rows(model)])
+    add_region(statement, model.K, model.support.region)
+    _add_set(statement, model, model.ambiguity)
+    return statement
+
+
+def enclosing_ball(model: Model) -> Wasserstein | None:
+    """A Wasserstein ball that holds the set. Its radius is 0 if it has only the samples' own."""
+    named = model.ambiguity
+    while type(named) is Moments:
+        named = named.within
+    if type(named) is Empirical or (type(named) is TotalVariation and named.radius == 0):
+        named = Wasserstein(0)  # type: ignore[arg-type]
+    if type(named) is not Wasserstein:
+        return None
+    _require_ball(named)
+    model.require_distribution()
+    return named
+
+
+def _add_set(statement: Statement, model: Model, named: Any) -> None:
+    # Even a subclass may be another set.
+    require_of_problem(type(named) in _SETS, "the checker does not know the spec's ambiguity set")
+    _SETS[type(named)](statement, model, named)
+
+
+def _require_in_range(condition: object) -> None:
+    require_of_problem(condition, "a parameter of the spec's ambiguity set is out of range")
+
+
+def _require_ball(ball: Wasserstein) -> None:
+    _require_in_range(ball.radius >= 0 and ball.order in NORMS and ball.norm in NORMS)
+    _require_in_range(min(ball.up, ball.down) > 0 if ball.norm == 1 else ball.up == ball.down == 1)
+
+
+def _add(statement: Statement, cells: Sequence[Cell], *bounds: Bound) -> None:
+    [support] = statement.cells
+    statement.cells = [support & cell for cell in cells]
+    statement.bounds += bounds
+
+
+def _at_most(limit: Any) -> Bound:
+    return Bound("nonnegative", [{ONE: limit}])
+
+
+def _moment(function: Affine, factor: int = 1) -> Quadratic:
+    return product(function, {ONE: fmpq(factor)})
+
+
+def _negated_square(vector: Sequence[Affine]) -> Quadratic:
+    return combination((-1, product(v, v)) for v in vector)
+
+
+def _group_by_sample(statement: Statement, model: Model) -> list[Affine]:
+    """Make a group of each sample, and give `xi - sample`."""
+    model.require_distribution()
+    statement.samples, statement.weights = model.samples, model.weights
+    return [{k: fmpq(1), k - model.K + ONE: fmpq(-1)} for k in range(model.K)]
+
+
+def _lift(statement: Statement, count: int) -> list[Affine]:
+    statement.width += count
+    return [{j: fmpq(1)} for j in range(statement.width - count, statement.width)]
+
+
+def _empirical(statement: Statement, model: Model, _: Any) -> None:
+    _add(statement, [Cell(equalities=_group_by_sample(statement, model))])
+
+
+def _total_variation(statement: Statement, model: Model, ball: TotalVariation) -> None:
+    _require_in_range(ball.radius >= 0)
+    if ball.radius == 0:
+        return _empirical(statement, model, ball)
+    stays = Cell(equalities=_group_by_sample(statement, model), moments=[{}])
+    moves = Cell(moments=[{(ONE, ONE): fmpq(-1)}])
+    return _add(statement, [stays, moves], _at_most(rational(ball.radius)))
+
+
+def _wasserstein(statement: Statement, model: Model, ball: Wasserstein) -> None:
+    _require_ball(ball)
+    if ball.radius == 0:
+        return _empirical(statement, model, ball)
+    d, radius = _group_by_sample(statement, model), rational(ball.radius)
+    if ball.order == 2:
+        _require_in_range(ball.norm == 2)
+        return _add(statement, [Cell(moments=[_negated_square(d)])], _at_most(radius**2))
+    if ball.norm == 1:
+        u, prices = _lift(statement, model.K), (-rational(ball.up), rational(ball.down))
+        rows = [combination([(1, u[k]), (c, d[k])]) for c in prices for k in range(model.K)]
+        length = combination((1, entry) for entry in u)
+        if ball.order == "inf":
+            rows.append(combination([(radius, {ONE: 1}), (-1, length)]))
+        cell = Cell(rows)
+    else:
+        length = _lift(statement, 1)[0] if ball.order == 1 else {ONE: radius}
+        if ball.norm == 2 and model.K > 1:
+            cell = Cell(norms=[NormRow(length, d, [fmpq(1)] * model.K)])
+        else:
+            cell = Cell([combination([(1, length), (sign, v)]) for sign in (-1, 1) for v in d])
+    if ball.order == "inf":
+        return _add(statement, [cell])
+    return _add(statement, [cell & Cell(moments=[_moment(length, -1)])], _at_most(radius))
+
+
+def _nominal(model: Model, named: Chebyshev | Gelbrich) -> tuple[list[Affine], Any]:
+    """`xi - mean`, and the covariance."""
+    K = model.K
+    mean = model.sample_moments()[0] if named.mean is None else rationals(named.mean)
+    _require_in_range(len(mean) == K)
+    if named.covariance is None:
+        covariance = model.sample_moments()[1]
+    else:
+        _require_in_range([len(row) for row in named.covariance] == [K] * K)
+        covariance = from_rows([rationals(row) for row in named.covariance], K)
+        _require_in_range(covariance == covariance.transpose() and is_semidefinite(covariance))
+    return [{k: fmpq(1), ONE: -mean[k]} for k in range(K)], covariance
+
+
+def _hull(d: Sequence[Affine], covariance: Any) -> list[Affine]:
+    """`n'd = 0` for each `n` in the covariance's kernel: the bounds leave it no variance."""
+    return [combination(zip(normal, d, strict=True)) for normal in kernel(covariance).tolist()]
+
+
+def _chebyshev(statement: Statement, model: Model, named: Chebyshev) -> None:
+    gamma1, gamma2 = rational(named.gamma1), rational(named.gamma2)
+    _require_in_range(min(gamma1, gamma2) >= 0)
+    (d, Sigma), places = _nominal(model, named), triangle(model.K)
+    moments = [combination([(-1, product(d[i], d[j]))]) for i, j in places]
+    spread = Bound("psd", [{ONE: Sigma[place] * (1 + gamma2)} for place in places])
+    if gamma1:
+        moments += [*({} for _ in places), *(_moment(v, -1) for v in d), {}]
+        corner = [{ONE: Sigma[place]} for place in places]
+        bias = Bound("psd", [*corner, *({} for _ in d), {ONE: gamma1}])
+    else:
+        moments += [_moment(v, -2) for v in d]
+        bias = Bound("zero", [{} for _ in d])
+    _add(statement, [Cell(equalities=_hull(d, Sigma), moments=moments)], spread, bias)
+
+
+def _gelbrich(statement: Statement, model: Model, ball: Gelbrich) -> None:
+    """`[[E dd', C, E d], [C', Sigma, 0], [E d', 0, 1]]` is semidefinite, and `v` lists `C`."""
+    _require_in_range(ball.radius >= 0)
+    (d, Sigma), K = _nominal(model, ball), model.K
+    if ball.radius == 0:
+        moments = [*map(_moment, d), *(product(d[i], d[j]) for i, j in triangle(K))]
+        same = Bound("zero", [*({} for _ in d), *({ONE: -Sigma[at]} for at in triangle(K))])
+        return _add(statement, [Cell(equalities=_hull(d, Sigma), moments=moments)], same)
+    room = {k * K + k: fmpq(2) for k in range(K)}
+    room[ONE] = rational(ball.radius) ** 2 - sum(Sigma[k, k] for k in range(K))
+    joint = {(i, j): product(d[i], d[j]) for i, j in triangle(K)}
+    joint |= {(i, 2 * K): _moment(d[i]) for i in range(K)}
+    offsets = {(i, K + j): {i * K + j: fmpq(1)} for i in range(K) for j in range(K)}
+    offsets |= {(K + i, K + j): {ONE: Sigma[i, j]} for i, j in triangle(K)}
+    offsets[2 * K, 2 * K] = {ONE: fmpq(1)}
+    places, statement.auxiliaries = triangle(2 * K + 1), K * K
+    cell = Cell(moments=[_negated_square(d), *(joint.get(place, {}) for place in places)])
+    coupling = Bound("psd", [offsets.get(place, {}) for place in places])
+    return _add(statement, [cell], Bound("nonnegative", [room]), coupling)
+
+
+def _moments(statement: Statement, model: Model, named: Moments) -> None:
+    _add_set(statement, model, named.within)
+    add_expectations(statement, model.K, named.subject_to)
+
+
+_SETS: dict[type, Callable[[Statement, Model, Any], None]] = {
+    Robust: lambda *_: None,
+    Empirical: _empirical,
+    TotalVariation: _total_variation,
+    Wasserstein: _wasserstein,
+    Chebyshev: _chebyshev,
+    Gelbrich: _gelbrich,
+    Moments: _moments,
+}
