@@ -92,14 +92,16 @@ def _stored(ruling: Ruling) -> dict[str, Any]:
     data = {name: array.astype(str).tolist() for name, array in matrices(ruling.problem).items()}
     return vars(ruling) | {
         "problem": data | {"radius": str(getattr(ruling.problem.ambiguity, "radius", 0))},
+        **({"maximizes": True} if ruling.problem.maximizes else {}),
         "truth": list(map(str, ruling.truth)),
         "readings": list(map(asdict, ruling.readings)),
     }
 
 
 def _restored(stored: dict[str, Any]) -> Ruling:
-    fields: dict[str, Any] = stored | {
-        "problem": from_matrices(**stored["problem"], validate=False),
+    fields, problem = dict(stored), from_matrices(**stored["problem"], validate=False)
+    fields |= {
+        "problem": replace(problem, maximizes=fields.pop("maximizes", False)),
         "truth": tuple(float(end) if "inf" in end else Fraction(end) for end in stored["truth"]),
         "readings": tuple(Reading(**r | {"cone": Relation(r["cone"])}) for r in stored["readings"]),
     }

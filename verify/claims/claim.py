@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from reformulate.errors import Undecided
 from reformulate.problem.standard import Problem
+from verify.claims.sense import NEGATED, as_minimum
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
@@ -33,7 +34,8 @@ class Finding:
 class Claim:
     """`check` returns what it established, or raises `Refuted`, `Vacuous` or `Undecided`.
 
-    The claim is tested on the `examples` first, then on problems drawn from the `strategy`.
+    The claim is tested on the `examples` first, then on problems drawn from the `strategy`. Of a
+    problem that maximizes, `check` gets the minimum of the negated objective.
     """
 
     name: str
@@ -43,6 +45,11 @@ class Claim:
     examples: tuple[Problem, ...] = ()
 
     def judge(self, problem: Problem) -> Finding:
+        if problem.maximizes:
+            finding = self.judge(as_minimum(problem))
+            if finding.outcome in ("vacuous", "error"):
+                return finding
+            return replace(finding, evidence=f"{finding.evidence}; {NEGATED}")
         try:
             return Finding("held", self.check(problem))
         except Refuted as refutation:

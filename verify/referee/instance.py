@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from reformulate.problem.ambiguity import Wasserstein
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.problem.risk import Expectation
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Exact, Floats, floats
@@ -70,6 +70,7 @@ def beyond_paper_form(problem: Problem) -> list[str]:
     support, ball = problem.uncertainty, problem.ambiguity
     traits = {
         "a first stage": problem.first_stage.size > 0 or problem.first_stage.constant != 0,
+        "a support with abs, max or a norm": bool(support.region),
         "equality rows": problem.recourse.equality.any() or support.equality.any(),
         "uncertainty of either sign": not support.nonnegative.all(),
         "samples of unequal weight": len(set(support.weights)) > 1,

@@ -14,6 +14,7 @@ from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Extended
 from reformulate.relation import Relation
 from verify.claims.relations import interval
+from verify.claims.sense import as_minimum
 from verify.oracle import true_value
 from verify.referee.reading import ATTEMPTS, Attempt, Level, Reading
 from verify.referee.worker import Fault
@@ -74,6 +75,9 @@ class Judge:
 
     def rule(self, problem: Problem, *, confirm: bool = True) -> Ruling:
         """Without `confirm` one reading decides, which is good enough to guide shrinking."""
+        if problem.maximizes:
+            ruling = replace(self.rule(as_minimum(problem), confirm=confirm), problem=problem)
+            return self._unless_a_profit(ruling)
         try:
             truth = interval(self.truth(problem))
         except Undecided as doubt:
@@ -108,6 +112,22 @@ class Judge:
         )
         reason = f"the true value is {text(truth)}, and solves gave {said}"
         return replace(start, reason=reason, suspect=suspect)
+
+    def _unless_a_profit(self, ruling: Ruling) -> Ruling:
+        """A value of the other sign may be in the user's sense, where the claim may well hold."""
+        low, high = ruling.truth
+        if ruling.outcome != "refuted" or ruling.value is None or ruling.value * (low + high) >= 0:
+            return ruling
+        mirrored = replace(ruling.readings[0], value=-ruling.value)
+        if self._violates(ruling.readings[0], (-high, -low)) and self._violates(
+            mirrored, ruling.truth
+        ):
+            return ruling
+        reason = (
+            f"the true cost is {text(ruling.truth)}, and the value {ruling.value:.8g} may be a "
+            "profit: a candidate and a `truth` must both answer with a cost"
+        )
+        return Ruling(ruling.problem, "undecided", ruling.truth, reason=reason)
 
     def _capped(self, problem: Problem, truth: Bounds) -> Reading | None:
         """Where the value cannot be measured, a bound may still be shown not to be violated."""

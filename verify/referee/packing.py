@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 import io
 import marshal
 import pickle
@@ -18,13 +19,15 @@ from typing import Any
 import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 
-from reformulate.errors import InputError
-
 _OURS = ("reformulate", "verify", "paper_checks")
 _INSTALLED = {"site-packages", "dist-packages"}
 _SETTINGS = (int, float, str, Fraction, np.generic, np.ndarray, list, tuple, dict, FunctionType)
 _LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
 _CVXPY_IDS = "cvxpy.lin_ops.lin_utils"
+
+
+class Immovable(Exception):
+    """Only this process can have the object; the message says what ties it here."""
 
 
 def pack(candidate: Any) -> tuple[bytes, int]:
@@ -37,14 +40,12 @@ def pack(candidate: Any) -> tuple[bytes, int]:
         # It uses something that only importing its module can make, such as a solver's licence.
         with suppress(Exception):
             return cloudpickle.dumps(candidate), next_id
-        cause = f"it cannot be sent to another process ({error})"
-        remedy = 'make that object inside the function, or give the function as "FILE.py:FUNCTION"'
-        raise InputError("candidate", cause, remedy) from None
+        raise Immovable(str(error)) from None
     return stream.getvalue(), next_id
 
 
 def unpack(packed: bytes, next_id: int) -> Any:
-    candidate = pickle.loads(packed)
+    candidate = _Restorer(io.BytesIO(packed)).load()
     if _CVXPY_IDS in sys.modules:
         # CVXPY tells variables apart by number, so a new one must not take that of one sent here.
         counter = sys.modules[_CVXPY_IDS].ID_COUNTER
@@ -54,6 +55,10 @@ def unpack(packed: bytes, next_id: int) -> Any:
 
 class _Snapshot(cloudpickle.Pickler):  # type: ignore[misc]
     """Sends the user's own functions whole, with the present values of the globals they use."""
+
+    def persistent_id(self, thing: Any) -> str | None:
+        """Every namespace holds the built-in names, among which SciPy 1.14 leaves C pointers."""
+        return "builtins" if thing is builtins.__dict__ else None
 
     def reducer_override(self, thing: Any) -> Any:
         if type(thing) is FunctionType and _is_users(thing.__globals__):
@@ -73,6 +78,11 @@ class _Snapshot(cloudpickle.Pickler):  # type: ignore[misc]
         if type(thing).__module__ == "picos.expressions.vectorizations":
             return type(thing), (thing.shape,)  # All that keeps PICOS's variables from pickling.
         return super().reducer_override(thing)
+
+
+class _Restorer(pickle.Unpickler):
+    def persistent_load(self, _: Any) -> Any:
+        return builtins.__dict__
 
 
 def _is_users(namespace: dict[str, Any]) -> bool:

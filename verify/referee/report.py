@@ -15,6 +15,7 @@ from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import round_down, round_up
 from reformulate.spec.writer import dumps
 from verify.claims.report import WIDTH, ClaimReport, Report
+from verify.claims.sense import NEGATED
 from verify.referee.judge import COARSEST, SAFETY, Bounds, Ruling, difference, text
 from verify.referee.reading import Reading
 
@@ -98,6 +99,7 @@ class RefereeReport:
 
     `coverage` counts the decided instances of each kind. `files` has what was written, by kind,
     and `unwritten` says why that failed, if it did. With `own_truth`, the user gave the truth.
+    With `negated`, a problem maximizes, and was judged as the minimum of minus its objective.
     """
 
     name: str
@@ -117,6 +119,7 @@ class RefereeReport:
     files: Mapping[str, Path] = field(default_factory=dict)
     own_truth: bool = False
     unwritten: InputError | None = None
+    negated: bool = False
 
     def __bool__(self) -> bool:
         """So that `assert referee(...)` passes only if the claim held."""
@@ -125,7 +128,8 @@ class RefereeReport:
     @property
     def statement(self) -> str:
         truth = "the value that `truth` gives" if self.own_truth else "the worst-case expectation"
-        return f"{self.name} is {WORDS[self.claim]} {truth} on {self.family}."
+        claim = f"{self.name} is {WORDS[self.claim]} {truth} on {self.family}"
+        return f"{claim}; {NEGATED}." if self.negated else f"{claim}."
 
     @property
     def evidence(self) -> str:

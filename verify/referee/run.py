@@ -18,6 +18,7 @@ from reformulate.problem.standard import Problem
 from reformulate.relation import Relation
 from reformulate.spec.matrices import from_matrices
 from verify.claims.folders import require_folder
+from verify.claims.sense import as_minimum
 from verify.referee import kinds
 from verify.referee.evidence import certified, write_files
 from verify.referee.instance import beyond_paper_form
@@ -34,6 +35,10 @@ TOLERANCE = 1e-5
 TIMEOUT = 20.0
 # A claim holds only if this share of the instances was decided.
 DECIDED_SHARE = 0.8
+_UNCONFINED = (
+    "The time limit could not be enforced: the candidate ran in the caller's process, because it "
+    "cannot be sent to another ({})."
+)
 
 
 def referee(
@@ -105,6 +110,7 @@ class Case:
             search = Search(self.judge(worker), examples, seed, progress or (lambda _: None))
             with resolved(family) as instances:
                 _search(search, instances, as_problem)
+        search.immovable = worker.immovable
         return search
 
     def report(self, search: Search, out: str | Path | None) -> RefereeReport:
@@ -113,11 +119,14 @@ class Case:
         verdict, notes = _verdict(search, rulings)
         found, failure = None, None
         if ruling := search.counterexample:
-            named = replace(ruling, problem=replace(ruling.problem, name=f"{name}: counterexample"))
+            shown = replace(as_minimum(ruling.problem), name=f"{name}: counterexample")
+            named = replace(ruling, problem=shown)
             found, note = certified(named, search.judge, self.truth is not None)
             verdict, notes = verdict if found else "inconclusive", [note] if note else []
         if ruling := search.fault or next((r for r in rulings if r.suspect and not found), None):
             failure = Failure(replace(ruling.problem, name=f"{name}: error"), ruling.reason)
+        if search.immovable:
+            notes.append(_UNCONFINED.format(search.immovable))
         report = RefereeReport(
             name,
             self.claim,
@@ -134,6 +143,7 @@ class Case:
             counterexample=found,
             failure=failure,
             own_truth=self.truth is not None,
+            negated=any(ruling.problem.maximizes for ruling in rulings),
         )
         if out is None:
             return report

@@ -41,6 +41,8 @@ class Search:
     rulings: dict[str, Ruling] = field(default_factory=dict)
     counterexample: Ruling | None = None
     fault: Ruling | None = None
+    # Why the candidate ran in the caller's process, if it did.
+    immovable: str = ""
 
     @property
     def gave_up(self) -> bool:

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import sys
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from reformulate.errors import InputError
 from reformulate.problem.standard import Problem
-from reformulate.workers.serving import Kept
+from reformulate.workers.serving import Kept, in_worker
 from reformulate.workers.worker import Stopped, TimedOut, Worker
 from verify.referee.answers import Solves, read, watching_solves
 from verify.referee.instance import Instance
 from verify.referee.loading import describe, load
-from verify.referee.packing import pack, unpack
+from verify.referee.packing import Immovable, pack, unpack
 from verify.referee.reading import Attempt, Reading, Unusable
 
 Candidate: TypeAlias = Callable[[Instance], Any] | str
@@ -24,6 +25,8 @@ IMPORT_TIME = 60.0
 # Slow to import. Those that the caller has needed, its candidates are likely to need.
 _LIBRARIES = ("cvxpy", "picos", "scipy.optimize", "reformulate.solving.solve", "verify.oracle")
 _FUNCTION = Kept("function")
+# Two threads that watched solves at once would each put back the other's methods.
+_one_at_a_time = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -35,20 +38,33 @@ class Fault:
 
 
 class Confined:
-    """A candidate in a worker, which starts when first needed, and again after it has ended."""
+    """A candidate in a worker, which starts when first needed, and again after it has ended.
+
+    One that cannot get there is called in this process, and `immovable` then says why.
+    """
 
     def __init__(self, candidate: Candidate, timeout: float) -> None:
         self._candidate, self._timeout = candidate, timeout
         self._patience = max(timeout, IMPORT_TIME)
         self._worker: Worker | None = None
+        self.immovable = ""
 
     def measure(self, problem: Problem, attempt: Attempt) -> Reading | Fault:
         """Call the candidate afresh, and measure what it returns as `attempt` says."""
         worker = self.start()
-        try:
-            answer = worker.keep("answer", _answer, _FUNCTION, problem, time_limit=self._timeout)
-        except Stopped as stop:
-            return _fault(stop, worker)
+        if self.immovable:
+            with _one_at_a_time:
+                answered = _answer(self._candidate, problem)
+            try:  # Solvers print and crash, so they still run apart if they can.
+                answer = worker.keep("answer", _arrived, pack(answered), time_limit=self._patience)
+            except (Immovable, Stopped):
+                return _measure(answered, problem, attempt)
+        else:
+            try:
+                limit = self._timeout
+                answer = worker.keep("answer", _answer, _FUNCTION, problem, time_limit=limit)
+            except Stopped as stop:
+                return _fault(stop, worker)
         try:
             return worker.call(_measure, answer, problem, attempt, time_limit=self._patience)
         except Stopped as stop:
@@ -62,11 +78,15 @@ class Confined:
         if self._worker is not None and self._worker.exit_status is None:
             return self._worker
         candidate = self._candidate
-        sent = candidate if isinstance(candidate, str) else pack(candidate)
         preload = [__name__, *(name for name in _LIBRARIES if sys.modules.get(name))]
         worker = self._worker = Worker(quiet=True, preload=preload)
         try:
-            worker.keep(_FUNCTION.name, _function, sent, time_limit=self._patience)
+            if isinstance(candidate, str):
+                worker.keep(_FUNCTION.name, _loaded, candidate, time_limit=self._patience)
+            elif not self.immovable:
+                worker.keep(_FUNCTION.name, _arrived, pack(candidate), time_limit=self._patience)
+        except Immovable as tie:
+            self.immovable = str(tie)
         except Stopped as stop:
             cause = f"on import, {_fault(stop, worker).message}"
             remedy = "keep a script's own work under `if __name__ == '__main__':`"
@@ -80,19 +100,20 @@ def _fault(stop: Stopped, worker: Worker) -> Fault:
     return Fault("exit", f"it ended its process with status {worker.exit_status}")
 
 
-# The rest runs in the worker.
+# The rest runs in the worker, if it can.
 
 
-def _function(sent: str | tuple[bytes, int]) -> Any:
-    if isinstance(sent, str):
-        if not callable(function := load(sent)):
-            raise InputError(sent, "it is not a function", "name a function of `d`")
-        return function
+def _loaded(reference: str) -> Any:
+    if not callable(function := load(reference)):
+        raise InputError(reference, "it is not a function", "name a function of `d`")
+    return function
+
+
+def _arrived(packed: tuple[bytes, int]) -> Any:
     try:
-        return unpack(*sent)
+        return unpack(*packed)
     except (Exception, SystemExit) as error:
-        cause = f"another process cannot load it: {describe(error)}"
-        raise InputError("candidate", cause, 'give it as "FILE.py:FUNCTION"') from None
+        raise Immovable(f"loading it there raised {describe(error)}") from None
 
 
 def _answer(function: Any, problem: Problem) -> tuple[Any, Solves] | Fault:
@@ -100,6 +121,7 @@ def _answer(function: Any, problem: Problem) -> tuple[Any, Solves] | Fault:
         with watching_solves() as solves:
             return function(Instance.of(problem)), solves
     except BaseException as error:
+        _pass_on_interruption(error)
         return Fault(type(error).__name__, f"it raised {describe(error)}")
 
 
@@ -115,4 +137,11 @@ def _measure(
     except Exception as error:
         return Fault("unusable", f"what it returned cannot be solved: {describe(error)}")
     except BaseException as error:  # Clarabel's panics are not Exceptions.
+        _pass_on_interruption(error)
         return Reading.missing(f"the solver crashed: {describe(error)}")
+
+
+def _pass_on_interruption(error: BaseException) -> None:
+    """Ctrl-C never reaches a worker, so there it can only be the candidate's own doing."""
+    if isinstance(error, KeyboardInterrupt) and not in_worker():
+        raise error

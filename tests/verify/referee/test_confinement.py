@@ -1,5 +1,6 @@
 """The candidate that is judged is the one that the user has, wherever the referee is called."""
 
+import builtins
 import importlib
 import multiprocessing
 import sys
@@ -11,7 +12,6 @@ import numpy as np
 import picos
 import pytest
 
-from reformulate.errors import InputError
 from reformulate.workers import launch
 from tests.support.candidates import line
 from verify.referee import referee
@@ -98,7 +98,38 @@ def test_a_function_may_hold_a_picos_variable():
     assert referee(bound, "exact", family=line())
 
 
-def test_a_function_that_cannot_travel_is_refused():
-    numbers = (n for n in range(9))
-    with pytest.raises(InputError, match=r"cannot be sent(.|\n)*FILE.py"):
-        referee(lambda d: next(numbers), "exact", family=line())
+@pytest.mark.parametrize(("value", "verdict"), [(3, "held"), (2, "refuted")])
+def test_a_function_that_cannot_travel_runs_here_and_the_report_says_so(value, verdict, capfd):
+    values, x, solve = (value for _ in range(99)), cp.Variable(), cp.Problem.solve
+    report = referee(
+        lambda d: cp.Problem(cp.Minimize(x), [x >= next(values)]), "exact", family=line()
+    )
+    assert report.verdict == verdict
+    assert "time limit could not be enforced" in report.evidence and "generator" in report.evidence
+    assert cp.Problem.solve is solve and capfd.readouterr() == ("", "")
+
+
+def test_a_function_that_cannot_be_loaded_elsewhere_runs_here():
+    class Licence:
+        def __reduce__(self):
+            return int, ("not for another process",)
+
+    licence = Licence()
+    report = referee(lambda d: licence and 3, "exact", family=line())
+    assert report.verdict == "held" and "loading it there raised ValueError" in report.evidence
+
+
+def test_a_function_that_runs_here_may_fail_or_exit_and_can_be_interrupted():
+    nothing = (_ for _ in ())
+    for candidate in (lambda d: next(nothing), lambda d: sys.exit(nothing), lambda d: nothing):
+        report = referee(candidate, "exact", family=line())
+        assert (report.verdict, report.errors) == ("inconclusive", 1)
+    with pytest.raises(KeyboardInterrupt):
+        referee(lambda d: nothing.throw(KeyboardInterrupt), "exact", family=line())
+
+
+def test_a_namespace_travels_whatever_a_library_has_left_among_the_built_in_names(monkeypatch):
+    monkeypatch.setattr(builtins, "_left_by_a_library", (_ for _ in ()), raising=False)
+    namespace = {"__builtins__": vars(builtins), "value": 3}
+    report = referee(lambda d: namespace["value"], "exact", family=line())
+    assert (report.verdict, report.notes) == ("held", ())

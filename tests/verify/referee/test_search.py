@@ -43,6 +43,8 @@ def test_a_sound_candidate_holds(name):
 
 @pytest.mark.parametrize("name", ["printed", "printed, in PICOS", "printed, solved by its author"])
 def test_the_badly_posed_printed_program_holds(name):
+    if "PICOS" in name:
+        pytest.importorskip("picos")
     report = referee(*catalogue.SOUND[name], examples=5)
     assert report.verdict == "held" and report.tightness.tight >= 3
 
