@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import argparse
 import sys
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from paper_checks.experiments import printed
 from reformulate.cli.options import exact_number
-from reformulate.cli.output import Commands, ExitStatus, add_json_flag, print_json
+from reformulate.cli.output import Commands, ExitStatus, add_json_flag, write_and_print
 from reformulate.cli.progress import StatusLine
 from reformulate.cli.running import add_runner_options, runner_options
 from reformulate.errors import InputError
 
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from types import ModuleType
 
     from paper_checks.experiments.report import Report
 
@@ -84,36 +87,52 @@ def add_command(commands: Commands) -> None:
         one.set_defaults(run=run, experiment=name)
 
 
+@dataclass
+class _Outcome:
+    """`files` has those that were written, and `missing` counts the tasks that are left."""
+
+    report: Report
+    folder: str
+    missing: int
+    files: list[str] = field(default_factory=list)
+
+    def to_json(self) -> dict[str, Any]:
+        return self.report.to_json() | {"missing": self.missing, "files": self.files}
+
+    def __str__(self) -> str:
+        lines = [str(self.report)]
+        if self.files:
+            lines.append(f"In {self.folder}: {', '.join(self.files)}")
+        if self.missing:
+            left = f"The time budget left {self.missing:,} tasks"
+            lines.append(f"{left}; the same command goes on with them.")
+        return "\n".join(lines)
+
+
 def run(arguments: argparse.Namespace) -> ExitStatus:
     from paper_checks.experiments import figures, gaps, newsvendor
 
-    steps: dict[str, tuple[Callable[..., Any], Callable[..., Report], Callable[..., Any]]] = {
-        "gaps": (gaps.run_gaps, gaps.report_gaps, figures.draw_gaps),
-        "newsvendor": (
-            newsvendor.run_newsvendor,
-            newsvendor.report_newsvendor,
-            figures.draw_newsvendor,
-        ),
+    steps: dict[str, tuple[ModuleType, Callable[..., Any], Callable[..., Any]]] = {
+        "gaps": (gaps, gaps.run_gaps, figures.draw_gaps),
+        "newsvendor": (newsvendor, newsvendor.run_newsvendor, figures.draw_newsvendor),
     }
-    (start, summarise, draw), out, missing = steps[arguments.experiment], arguments.out, 0
+    (experiment, start, draw), out, missing = steps[arguments.experiment], arguments.out, 0
     if not arguments.report_only:
         with StatusLine() as line:
             options = _settings(arguments) | runner_options(arguments, line)
             missing = len(start(out, seed=arguments.seed, **options).missing)
-    report = summarise(out)
-    try:
-        drawn = [path.name for path in draw(report, out)]
-    except InputError as error:
-        drawn = []
-        print(f"No figures were drawn. {error}", file=sys.stderr)
-    written = ["results.csv", "tables.tex", "comparison.md", *drawn]
-    if arguments.json:
-        print_json(report.to_json() | {"missing": missing, "files": written})
-    else:
-        print(f"{report}\nIn {out}: {', '.join(written)}")
-        if missing:
-            print(f"The time budget left {missing:,} tasks; the same command goes on with them.")
-    return ExitStatus.DONE
+    outcome = _Outcome(experiment.summarise(out), out, missing)
+
+    def write() -> None:
+        outcome.report.write(Path(out), experiment.COLUMNS)
+        outcome.files += ["results.csv", "tables.tex", "comparison.md"]
+        try:
+            outcome.files += [path.name for path in draw(outcome.report, out)]
+        except InputError as error:
+            print(f"No figures were drawn. {error}", file=sys.stderr)
+
+    written = write_and_print(write, outcome, as_json=arguments.json)
+    return ExitStatus.DONE if written else ExitStatus.BAD_INPUT
 
 
 def _flag(option: str) -> str:

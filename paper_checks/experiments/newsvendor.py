@@ -77,8 +77,12 @@ def run_newsvendor(
 
 def report_newsvendor(out: str | os.PathLike[str]) -> Report:
     """Write the tables and the comparison, from every row in the folder."""
-    rows = stored_rows(Path(out), "newsvendor")
-    records = records_of(rows)
-    report = report_of(rows, records, tables(records), findings(records))
+    report = summarise(out)
     report.write(Path(out), COLUMNS)
     return report
+
+
+def summarise(out: str | os.PathLike[str]) -> Report:
+    rows = stored_rows(Path(out), "newsvendor")
+    records = records_of(rows)
+    return report_of(rows, records, tables(records), findings(records))

@@ -13,6 +13,7 @@ from typing import NoReturn
 
 from reformulate.cli.output import ExitStatus, print_json
 from reformulate.errors import InputError, Undecided
+from reformulate.files import protecting_inputs
 from reformulate.siblings import siblings_from
 
 # Modules of this package with an `add_command`; other packages add theirs as entry points.
@@ -63,7 +64,8 @@ def _run(words: list[str]) -> int:
     try:
         arguments = build_parser().parse_args(words)
         wants_json = getattr(arguments, "json", False) or getattr(arguments, "format", "") == "json"
-        return int(arguments.run(arguments))
+        with protecting_inputs():
+            return int(arguments.run(arguments))
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         if wants_json:

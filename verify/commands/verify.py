@@ -12,7 +12,7 @@ from reformulate.cli.output import Commands, ExitStatus, add_json_flag, write_an
 from reformulate.cli.progress import StatusLine
 from reformulate.cli.running import add_runner_options, runner_options
 from reformulate.errors import InputError
-from reformulate.files import protecting_inputs, require_writable, write_atomically
+from reformulate.files import require_writable, write_atomically
 
 _STATUS = {
     "held": ExitStatus.DONE,
@@ -69,7 +69,6 @@ def add_command(commands: Commands) -> None:
     parser.set_defaults(run=run)
 
 
-@protecting_inputs()
 def run(arguments: argparse.Namespace) -> ExitStatus:
     _check_options(arguments)
     problem = None if arguments.spec is None else load_problem(arguments)

@@ -74,6 +74,18 @@ def test_report_only_runs_nothing_and_other_seeds_are_refused(killed_and_resumed
     assert main(["experiment", "newsvendor", "--out", out, "--report-only"]) == 2
 
 
+def test_a_table_that_cannot_be_written_does_not_hide_the_report(
+    killed_and_resumed, tmp_path, capsys
+):
+    for name in ("rows.jsonl", "study.json"):
+        shutil.copy(killed_and_resumed[0] / name, tmp_path)
+    (tmp_path / "results.csv").mkdir()
+    assert main(["experiment", "gaps", "--out", str(tmp_path), "--report-only", "--json"]) == 2
+    report = json.loads(capsys.readouterr().out)
+    assert report["counts"] == {"done": 24} and report["files"] == []
+    assert "it is a folder" in report["error"]["cause"]
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_tables_compile_and_fit_the_page(killed_and_resumed, tmp_path):
     body = (killed_and_resumed[0] / "tables.tex").read_text()
