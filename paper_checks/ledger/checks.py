@@ -52,6 +52,7 @@ class Survey:
     """`judge(formula, case)` on the `witnesses`, then on distinct cases from `draw`.
 
     The witnesses keep a refutation from depending on the seed. The judge may raise `Vacuous`.
+    It is `exact` unless a side of its comparison is a floating-point value.
     """
 
     subject: str
@@ -59,6 +60,7 @@ class Survey:
     draw: Callable[[random.Random], Any]
     witnesses: tuple[Any, ...] = ()
     share: float = 1
+    exact: bool = True
 
     def __call__(self, formula: Any, effort: Effort) -> Evidence:
         wanted, dice = len(self.witnesses) + effort.count(self.share), random.Random(effort.seed)
@@ -74,7 +76,7 @@ class Survey:
             except Vacuous:
                 continue
             except Refuted as refutation:
-                return counterexample(case, refutation)
+                return counterexample(case, refutation, exact=self.exact)
             except Undecided as doubt:
                 doubts.append(doubt)
             if decided + len(doubts) == wanted:
@@ -96,7 +98,7 @@ class Verified:
     def __call__(self, formula: Claim, effort: Effort) -> Evidence:
         report = on_generated(formula, effort.count(self.share), effort.seed)
         if report.verdict == "refuted":
-            return counterexample(report.problem, Refuted(report.evidence))
+            return counterexample(report.problem, Refuted(report.evidence), exact=True)
         counts = report.examples, report.undecided
         if report.verdict != "held":
             return Evidence("property test", "undecided", report.evidence, *counts)
@@ -104,11 +106,12 @@ class Verified:
         return Evidence("property test", "held", text, *counts)
 
 
-def counterexample(case: Any, refutation: Refuted) -> Evidence:
+def counterexample(case: Any, refutation: Refuted, *, exact: bool) -> Evidence:
+    method: Method = "certified instance" if exact else "floating-point instance"
     if not isinstance(case, Problem):
-        return Evidence("certified instance", "refuted", str(refutation))
+        return Evidence(method, "refuted", str(refutation))
     setting = f"for {case.name}, " if case.name else ""
-    return Evidence("certified instance", "refuted", f"{setting}{refutation}", spec=dumps(case))
+    return Evidence(method, "refuted", f"{setting}{refutation}", spec=dumps(case))
 
 
 def _tried(test: Test, formula: Any, effort: Effort) -> Evidence:

@@ -12,8 +12,9 @@ WIDTH = 100
 TITLE = "Hanasusanto and Kuhn, statement by statement"
 LEGEND = (
     f"{CAVEAT} An exact identity is proved by algebra, and a certified instance for its numbers "
-    "alone. A misprint is a formula, a hypothesis or a step of a proof that is refuted as printed "
-    "and holds as mended."
+    "alone. In a floating-point instance the true value is proved, and the formula's is not. A "
+    "misprint is a formula, a hypothesis or a step of a proof that is refuted as printed and holds "
+    "as mended."
 )
 _PREAMBLE = r"""\documentclass[10pt]{article}
 \usepackage[a4paper,margin=25mm]{geometry}
@@ -36,7 +37,7 @@ def as_text(ledger: Ledger) -> str:
         lines.append("")
     table = [("Statement", "Verdict", "Checked by")]
     table += [(row.name, row.verdict, row.methods) for row in ledger.rows]
-    lines += [f"{name:<15}{verdict:<11}{methods}" for name, verdict, methods in table]
+    lines += [_wrapped(methods, f"{name:<15}{verdict:<11}") for name, verdict, methods in table]
     return "\n".join([*lines, "", _wrapped(_tally(ledger), ""), _wrapped(LEGEND, "")])
 
 

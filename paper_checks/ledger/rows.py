@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, TypeAlias
 
-Method: TypeAlias = Literal["exact identity", "certified instance", "property test", "arithmetic"]
+Method: TypeAlias = Literal[
+    "exact identity", "certified instance", "floating-point instance", "property test", "arithmetic"
+]
 Outcome: TypeAlias = Literal["held", "refuted", "undecided"]
 Status: TypeAlias = Literal["confirmed", "dismissed", "unmended", "undecided"]
 Verdict: TypeAlias = Literal["holds", "misprint", "refuted", "undecided"]

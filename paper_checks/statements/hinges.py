@@ -84,6 +84,7 @@ PROPOSITION_4 = Statement(
                 _derived_is_true_value,
                 _random_hinges,
                 share=0.5,
+                exact=False,
             ),
             "socp",
         ),

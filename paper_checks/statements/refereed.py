@@ -39,10 +39,10 @@ class Refereed:
             low, high = (number(round(float(end), 4)) for end in found.truth)
             truth = low if low == high else f"between {low} and {high}"
             refutation = Refuted(
-                f"the referee finds the value {round(found.value, 4) + 0.0:g}, where the certified "
-                f"true value is {truth}"
+                f"the referee finds the value {round(found.value, 4) + 0.0:g} in floating point, "
+                f"where the certified true value is {truth}"
             )
-            return counterexample(problem, refutation)
+            return counterexample(problem, refutation, exact=False)
         counts = report.examples, report.undecided + report.errors
         notes = [note[0].lower() + note[1:].rstrip(".") for note in report.notes]
         if report.failure:

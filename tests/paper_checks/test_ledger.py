@@ -75,7 +75,8 @@ def test_the_errata_page_lists_exactly_what_the_checks_find(ledger):
 )
 def test_a_counterexample_is_a_spec_that_solves_to_the_true_value(ledger, key, printed, true):
     (found,) = (e.as_printed for row in ledger.rows for e in row.errata if e.key == key)
-    said = re.search(r"finds the value (\S+), where the certified true value is (\S+)", found.text)
+    said = re.search(r"value (\S+) in floating point, .* certified true value is (\S+)", found.text)
+    assert found.method == "floating-point instance"
     assert tuple(map(float, said.groups())) == pytest.approx((printed, true), abs=5e-3)
     solution = reformulate.solve(reformulate.loads(found.spec), method="exact")
     assert solution.lower == pytest.approx(true, abs=1e-5)
