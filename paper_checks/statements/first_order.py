@@ -18,6 +18,7 @@ from paper_checks.ledger.checks import Doubt, Form, Statement, Survey
 from paper_checks.statements.judging import agree, certified, integers, same_as
 from paper_checks.statements.refereed import Refereed
 from reformulate.algebra.expression import scalar, total
+from reformulate.ambiguity.wasserstein import ball
 from reformulate.derivation.derive import derive
 from reformulate.derivation.structure import Structure
 from reformulate.problem.ambiguity import Wasserstein
@@ -29,11 +30,7 @@ from verify.claims.claim import Vacuous
 ONE = Fraction(1)
 _UNIT_BALL = Wasserstein(ONE, order=1, norm=1)
 _STRUCTURE = Structure(
-    "1-wasserstein",
-    uncertain_costs=False,
-    support_rows=False,
-    nonnegative_uncertainty=False,
-    lopsided=False,
+    ball(1, 1), uncertain_costs=False, support_rows=False, nonnegative_uncertainty=False
 )
 
 
@@ -69,8 +66,8 @@ def _two_stage(dice: Random) -> Problem:
 
 
 def _at_any_radius(dice: Random) -> Problem:
-    ball = replace(_lopsided(dice), radius=Fraction(dice.randint(0, 2), 100))
-    return replace(_two_stage(dice), ambiguity=ball)
+    small = replace(_lopsided(dice), radius=Fraction(dice.randint(0, 2), 100))
+    return replace(_two_stage(dice), ambiguity=small)
 
 
 def _is_exact_if(admits: Callable[[Fraction], bool], problem: Problem) -> None:

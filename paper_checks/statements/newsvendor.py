@@ -18,8 +18,11 @@ from reformulate.algebra.calculus import substitute
 from reformulate.algebra.compare import compare_matrices
 from reformulate.algebra.expression import BlockMatrix, Expression, scalar, vector
 from reformulate.algebra.program import Membership, Program, eliminate, name_of
+from reformulate.ambiguity.blocks import BlockStatement
+from reformulate.ambiguity.chebyshev import near_moments
+from reformulate.ambiguity.wasserstein import ball
 from reformulate.derivation.derive import derive
-from reformulate.derivation.structure import AmbiguityKind, Structure
+from reformulate.derivation.structure import Structure
 from reformulate.entries.program import Cone
 from reformulate.problem.ambiguity import Ambiguity, Chebyshev, Empirical, Wasserstein
 from reformulate.problem.risk import CVaR, Disutility
@@ -71,10 +74,9 @@ def _moments(dice: Random) -> Ambiguity:
     return Chebyshev(Fraction(dice.randint(0, 2), 4), Fraction(dice.randint(0, 2), 2))
 
 
-def _derived(ambiguity: AmbiguityKind, *, fixed_mean: bool = False) -> Program:
+def _derived(statement: BlockStatement) -> Program:
     """At the piece of slope 1, with kappa put in and the piece's index dropped."""
-    plain = Structure(ambiguity, "cvar", uncertain_costs=False, support_rows=False)
-    program = derive(replace(plain, fixed_mean=fixed_mean)).blocks
+    program = derive(Structure(statement, "cvar", uncertain_costs=False, support_rows=False)).blocks
     names = {variable.name.label: variable.name for variable in program.variables}
     piece = names["kappa"].indices[-1]
     program = eliminate(program, names["kappa"]) or program
@@ -82,7 +84,7 @@ def _derived(ambiguity: AmbiguityKind, *, fixed_mean: bool = False) -> Program:
     values[name_of(scalar("beta", piece))] = Expression.of(0)
     for name in (names["psi"], names["phi"]):
         values[name] = Expression.of(replace(name, indices=name.indices[:-1]))
-    if ambiguity == "chebyshev":
+    if not statement.by_sample:
         # The engine writes its quadratic around the mean, and the paper around 0.
         mu, M, m = vector("mu", K, hat=True), newsvendor.curvature, newsvendor.slope
         values[names["m"]] = m / 2 + M @ mu
@@ -93,16 +95,16 @@ def _derived(ambiguity: AmbiguityKind, *, fixed_mean: bool = False) -> Program:
 
 
 def _same_bracket(typed: Expression) -> str:
-    derived = _derived("chebyshev", fixed_mean=True).objective - c.T @ x - newsvendor.theta
+    derived = _derived(near_moments(fixed_mean=True)).objective - c.T @ x - newsvendor.theta
     if typed != derived:
         raise Refuted(f"the objective differs from the engine's by `{typed - derived}`")
     return "with the mend below, the objective's bracket is the engine's for `gamma1 = 0`"
 
 
-def _same_matrix(ambiguity: AmbiguityKind, typed: BlockMatrix) -> str:
+def _same_matrix(statement: BlockStatement, typed: BlockMatrix) -> str:
     (matrix,) = (
         each.matrix
-        for each in _derived(ambiguity).constraints
+        for each in _derived(statement).constraints
         if isinstance(each, Membership) and each.cone is Cone.COPOSITIVE
     )
     no_difference(compare_matrices(typed, matrix))
@@ -125,7 +127,7 @@ PROPOSITION_5 = Statement(
         Doubt(
             "proposition-5-corner",
             "the display",
-            Once("exact identity", partial(_same_matrix, "wasserstein")),
+            Once("exact identity", partial(_same_matrix, ball())),
             Form(
                 "the corner `s + theta - e'(psi + phi) + lambda |xi|^2`, for Corollary 2's "
                 "`s + kappa`",
@@ -143,7 +145,7 @@ PROPOSITION_6 = Statement(
     "The CVaR newsvendor over a Chebyshev set is a copositive program with two matrices.",
     (
         Check(
-            Once("exact identity", partial(_same_matrix, "chebyshev")),
+            Once("exact identity", partial(_same_matrix, near_moments())),
             newsvendor.proposition_6_matrix(),
         ),
         Check(Once("exact identity", _same_bracket), newsvendor.proposition_6_objective(added=1)),

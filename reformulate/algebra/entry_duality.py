@@ -65,7 +65,7 @@ def dualise_entries(program: EntryProgram, multipliers: Multipliers | None = Non
     constant, slopes = _by_unknown(Polynomial.sum(parts), primal)
     varying = {unknown.symbol for unknown in unknowns if unknown.per_sample}
     slopes = {
-        s: _summed(slope, varying) for s, slope in slopes.items() if not primal[s].per_sample
+        s: summed(slope, varying) for s, slope in slopes.items() if not primal[s].per_sample
     } | {s: _unweighted(slope, s) for s, slope in slopes.items() if primal[s].per_sample}
 
     cones: list[tuple[VectorConstraint | MatrixConstraint, Labels]] = []
@@ -98,7 +98,7 @@ def dualise_entries(program: EntryProgram, multipliers: Multipliers | None = Non
         EntryProgram(
             "maximize" if sign == 1 else "minimize",
             tuple(unknowns),
-            _summed(constant, varying) * sign,
+            summed(constant, varying) * sign,
             tuple(c for c, _ in vectors),
             tuple(c for c, _ in matrices),
         ),
@@ -155,7 +155,7 @@ def _by_unknown(
     return Polynomial(constant), {symbol: Polynomial(terms) for symbol, terms in slopes.items()}
 
 
-def _summed(polynomial: Polynomial, varying: set[Symbol]) -> Polynomial:
+def summed(polynomial: Polynomial, varying: set[Symbol]) -> Polynomial:
     """The weights add up to 1 in a term that is the same for every sample."""
     return Polynomial.sum(
         Polynomial({m if fixed_weight else tuple(s for s in m if s != WEIGHT): value})

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
-import sympy
-
 
 @dataclass(frozen=True)
 class Dimension:
@@ -26,6 +24,8 @@ class Dimension:
         return " + ".join(map(str, self.parts))
 
     def to_sympy(self) -> Any:
+        import sympy  # Sets are stated in these names, and reading a spec must stay quick.
+
         return sympy.Add(
             *(
                 sympy.Symbol(part, integer=True, positive=True) if isinstance(part, str) else part

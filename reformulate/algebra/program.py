@@ -26,8 +26,17 @@ class Variable:
 
 
 @dataclass(frozen=True)
+class NormBound:
+    """`sqrt(entries' weights entries) <= bound`. The weights are a diagonal matrix, if any."""
+
+    bound: Expression
+    entries: Expression
+    weights: Expression | None = None
+
+
+@dataclass(frozen=True)
 class Region:
-    """The points that meet the constraints, for all of which something must hold.
+    """The points that meet the constraints and `norms`, for all of which something must hold.
 
     `centre` gives some of the points values that the region is known to reach. `relaxed` holds the
     linear equalities that have gone into a Lagrangian, and are no longer asked for.
@@ -37,6 +46,7 @@ class Region:
     constraints: tuple[Comparison, ...] = ()
     centre: tuple[tuple[Name, Expression], ...] = ()
     relaxed: tuple[Comparison, ...] = ()
+    norms: tuple[NormBound, ...] = ()
 
     @property
     def names(self) -> tuple[Name, ...]:
@@ -124,13 +134,17 @@ class Definition:
 
 @dataclass(frozen=True)
 class Program:
-    """An optimisation problem. Every name that is neither a variable nor a point is data."""
+    """An optimisation problem. Every name that is neither a variable nor a point is data.
+
+    `replaced` says what variables of earlier stages are in terms of the present ones.
+    """
 
     sense: Literal["minimize", "maximize"]
     objective: Expression
     variables: tuple[Variable, ...]
     constraints: tuple[Constraint, ...] = ()
     definitions: tuple[Definition, ...] = ()
+    replaced: tuple[tuple[Name, Expression], ...] = ()
 
     @property
     def expressions(self) -> Iterator[Expression]:
@@ -144,7 +158,9 @@ class Program:
 
     def map(self, change: Callable[[Expression], Expression]) -> Program:
         constraints = tuple(constraint.map(change) for constraint in self.constraints)
-        return replace(self, objective=change(self.objective), constraints=constraints)
+        replaced = tuple((name, change(value)) for name, value in self.replaced)
+        objective = change(self.objective)
+        return replace(self, objective=objective, constraints=constraints, replaced=replaced)
 
 
 def name_of(named: Expression | Name) -> Name:

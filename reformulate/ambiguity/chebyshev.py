@@ -1,36 +1,51 @@
 """Distributions whose first two moments are near given ones (Delage and Ye, 2010)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from reformulate.ambiguity.groups import pooled
+from reformulate.algebra.formula import ONE, ZERO, named
+from reformulate.ambiguity.blocks import BlockBound, BlockStatement, Part, StatedSet
+from reformulate.ambiguity.nominal import COVARIANCE, DEVIATION, SPREAD, AroundMoments
 from reformulate.ambiguity.parameters import (
     Matrix,
     Vector,
     checked_covariance,
     checked_mean,
-    nominal_moments,
-    require_size,
     signed,
 )
 from reformulate.entries.program import Cone
-from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.standard import Uncertainty
-from reformulate.problem.statement import (
-    SCENARIO,
-    Bound,
-    Cell,
-    Region,
-    Statement,
-    symbols,
-    upper_triangle,
-)
-from reformulate.rational.linear import null_space
-from reformulate.rational.polynomial import Polynomial
+
+_GAMMA1, _GAMMA2 = named("gamma1"), named("gamma2")
+_M, _N = (named(label, "K", "K", symmetric=True) for label in "MN")
+_m, _r = named("m", "K"), named("r")
+
+
+def near_moments(*, fixed_mean: bool = False) -> BlockStatement:
+    """`E[d d'] << (1 + gamma2) Sigma` and `E[d]' Sigma^-1 E[d] <= gamma1`, for `d = xi - mean`.
+
+    The second is written as a Schur complement, which needs no inverse or root of `Sigma`.
+    """
+    spread = BlockBound(Cone.PSD, (Part(_M, (ONE + _GAMMA2) * COVARIANCE, (-SPREAD,)),))
+    ellipsoid = (
+        Part(_N, COVARIANCE, (ZERO,)),
+        Part(_m, ZERO, (-DEVIATION,)),
+        Part(_r, _GAMMA1, (ZERO,)),
+    )
+    unbiased = BlockBound(Cone.ZERO, (Part(_m, ZERO, (-2 * DEVIATION,)),))
+    return BlockStatement(
+        name="chebyshev",
+        bounds=(spread, unbiased if fixed_mean else BlockBound(Cone.PSD, ellipsoid)),
+        confining=True,
+        shown=True,
+        explanation="Putting prices on the mean and the second moments leaves one convex "
+        "quadratic, to lie above the loss for every scenario and every feasible multiplier.",
+        cites="Proposition 6",
+    )
 
 
 @dataclass(frozen=True)
-class Chebyshev(Ambiguity, kind="chebyshev"):
+class Chebyshev(AroundMoments, kind="chebyshev"):
     """Distributions whose mean and second moments are near the given ones, or the samples'."""
 
     gamma1: Fraction
@@ -46,30 +61,10 @@ class Chebyshev(Ambiguity, kind="chebyshev"):
             covariance=checked_covariance(self.covariance),
         )
 
-    @property
-    def needs_samples(self) -> bool:
-        return self.mean is None or self.covariance is None
-
-    def require_to_fit(self, uncertainty: Uncertainty) -> None:
-        super().require_to_fit(uncertainty)
-        require_size(self.mean, self.covariance, uncertainty.size)
-
-    def statement(self, uncertainty: Uncertainty) -> Statement:
-        K, nominal = uncertainty.size, nominal_moments(self.mean, self.covariance, uncertainty)
-        d = [xi - m for xi, m in zip(symbols(SCENARIO, K), nominal.mean, strict=True)]
-        # No mass can leave the covariance's range.
-        hull = tuple(
-            Polynomial.sum(v * n for v, n in zip(d, normal, strict=True))
-            for normal in null_space(nominal.covariance).T
-        )
-        Sigma = tuple(map(Polynomial.of, upper_triangle(nominal.covariance.tolist())))
-        moments = upper_triangle([[-a * b for b in d] for a in d])
-        spread = Bound(Cone.PSD, tuple(entry * (1 + self.gamma2) for entry in Sigma))
-        nothing = Polynomial()
-        if self.gamma1:
-            moments += (*[nothing] * len(Sigma), *(-v for v in d), nothing)
-            bias = Bound(Cone.PSD, (*Sigma, *[nothing] * K, Polynomial.of(self.gamma1)))
-        else:
-            moments += tuple(v * -2 for v in d)
-            bias = Bound(Cone.ZERO, (nothing,) * K)
-        return pooled(uncertainty, Cell(Region(equalities=hull), moments), spread, bias)
+    def blocks(self, uncertainty: Uncertainty) -> StatedSet:
+        statement = near_moments(fixed_mean=not self.gamma1)
+        if self.mean is None and self.covariance is None:
+            # On the samples' affine hull, drawing them towards their mean gives a Slater point.
+            statement = replace(statement, slater="the mean and covariance are the samples' own")
+        data = {_GAMMA1: self.gamma1, _GAMMA2: self.gamma2}
+        return self._stated(statement, data, uncertainty, flat=True)

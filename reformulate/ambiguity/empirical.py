@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-from reformulate.ambiguity.groups import by_sample, moves
+from reformulate.ambiguity.blocks import SAMPLES_ALONE, StatedByBlocks, StatedSet
 from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.standard import Uncertainty
-from reformulate.problem.statement import Cell, Region, Statement
 
 
 @dataclass(frozen=True)
-class Empirical(Ambiguity, kind="empirical"):
+class Empirical(StatedByBlocks, kind="empirical"):
     """The samples' own distribution alone."""
 
     @property
@@ -21,5 +20,5 @@ class Empirical(Ambiguity, kind="empirical"):
     def with_radius(self, radius: Any) -> Ambiguity:
         return Wasserstein(radius)
 
-    def statement(self, uncertainty: Uncertainty) -> Statement:
-        return by_sample(uncertainty, [Cell(Region(equalities=moves(uncertainty)))])
+    def blocks(self, uncertainty: Uncertainty) -> StatedSet:
+        return StatedSet(SAMPLES_ALONE)

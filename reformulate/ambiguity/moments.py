@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from reformulate.ambiguity.blocks import BlockStatement, StatedSet
+from reformulate.ambiguity.from_polynomials import blocks_of, subject_to
 from reformulate.ambiguity.robust import Robust
 from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.standard import Uncertainty
@@ -28,3 +30,21 @@ class Moments(Ambiguity, kind="moments"):
 
     def statement(self, uncertainty: Uncertainty) -> Statement:
         return self.within.statement(uncertainty).subject_to(self.subject_to)
+
+    def blocks(self, uncertainty: Uncertainty) -> StatedSet:
+        stated = subject_to(blocks_of(self.within, uncertainty), self.subject_to, uncertainty)
+        inner = stated.statement
+        words = f"{inner.words} Of these it keeps those that meet the bounds below."
+        statement = BlockStatement(
+            name=self.kind,
+            cells=inner.cells,
+            bounds=inner.bounds,
+            by_sample=inner.by_sample,
+            auxiliaries=inner.auxiliaries,
+            confining=inner.confining,
+            shown=True,
+            cites="Theorem 1, with more bounds" if inner.by_sample else "Proposition 6, in general",
+        )
+        if not isinstance(self.within, Robust):
+            statement = replace(statement, words=words)
+        return replace(stated, statement=statement)

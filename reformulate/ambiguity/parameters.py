@@ -8,11 +8,8 @@ from typing import Any, TypeAlias
 
 from reformulate.errors import InputError
 from reformulate.problem.fields import is_symbolic
-from reformulate.problem.moments import Moments, sample_moments
 from reformulate.problem.names import number_text
 from reformulate.problem.numbers import exact_array, exact_number
-from reformulate.problem.standard import Uncertainty
-from reformulate.rational.arrays import exact
 from reformulate.rational.linear import weighted_squares
 
 Vector: TypeAlias = tuple[Fraction, ...]
@@ -65,18 +62,3 @@ def checked_covariance(value: Any) -> Matrix | None:
         remedy = "correct it; if it is singular but for rounding, add a little to its diagonal"
         raise InputError(place, "it is not positive semidefinite", remedy)
     return tuple(map(tuple, matrix))
-
-
-def require_size(mean: Vector | None, covariance: Matrix | None, size: int) -> None:
-    for key, given in (("mean", mean), ("covariance", covariance)):
-        if given is not None and len(given) != size:
-            cause = f"it is for {len(given)} uncertain parameters, but there are {size}"
-            raise InputError(f"[ambiguity] {key}", cause, "list them in the order of `variables`")
-
-
-def nominal_moments(mean: Vector | None, covariance: Matrix | None, of: Uncertainty) -> Moments:
-    """Those that are given, and else the samples' own."""
-    return Moments(
-        sample_moments(of).mean if mean is None else exact(mean),
-        sample_moments(of).covariance if covariance is None else exact(covariance),
-    )

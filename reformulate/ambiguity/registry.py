@@ -13,12 +13,17 @@ from reformulate.ambiguity import (  # noqa: F401  (a set registers itself when 
     total_variation,
     wasserstein,
 )
+from reformulate.ambiguity.blocks import StatedSet
+from reformulate.ambiguity.from_polynomials import blocks_of, on_support
 from reformulate.errors import InputError
 from reformulate.problem.ambiguity import KINDS, Ambiguity
 from reformulate.problem.names import shorten, suggestion
 from reformulate.problem.standard import Problem, Uncertainty
 from reformulate.problem.statement import SCENARIO, Region, Statement, symbols
 from reformulate.rational.polynomial import Polynomial
+
+# The set of the paper's general form.
+PAPERS_SET = wasserstein.ball()
 
 
 def set_of_kind(kind: str) -> type[Ambiguity]:
@@ -30,6 +35,16 @@ def set_of_kind(kind: str) -> type[Ambiguity]:
 
 def statement_of(problem: Problem) -> Statement:
     return _stated(problem.ambiguity, problem.uncertainty)
+
+
+def stated_set(problem: Problem) -> StatedSet:
+    """The set by blocks, with the support's constraints that are not rows of `S`."""
+    return _by_blocks(problem.ambiguity, problem.uncertainty)
+
+
+@lru_cache(maxsize=8)
+def _by_blocks(ambiguity: Ambiguity, support: Uncertainty) -> StatedSet:
+    return on_support(blocks_of(ambiguity, support), support)
 
 
 @lru_cache(maxsize=8)  # One solve asks several times.

@@ -2,19 +2,25 @@
 
 from dataclasses import dataclass
 
-from reformulate.ambiguity.groups import pooled
-from reformulate.problem.ambiguity import Ambiguity
+from reformulate.ambiguity.blocks import BlockStatement, StatedByBlocks, StatedSet
 from reformulate.problem.standard import Uncertainty
-from reformulate.problem.statement import Cell, Region, Statement
+
+ANY_DISTRIBUTION = BlockStatement(
+    name="robust",
+    words="every distribution on {support}.",
+    step="worst case",
+    explanation="The worst distribution sits on one scenario, so one bound must hold for them all.",
+    cites="Remark 1",
+)
 
 
 @dataclass(frozen=True)
-class Robust(Ambiguity, kind="robust"):
+class Robust(StatedByBlocks, kind="robust"):
     """Every distribution on the support."""
 
     @property
     def needs_samples(self) -> bool:
         return False
 
-    def statement(self, uncertainty: Uncertainty) -> Statement:
-        return pooled(uncertainty, Cell(Region()))
+    def blocks(self, uncertainty: Uncertainty) -> StatedSet:
+        return StatedSet(ANY_DISTRIBUTION)

@@ -4,18 +4,40 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from reformulate.ambiguity.groups import by_sample, moves
+from reformulate.algebra.formula import ONE, ZERO
+from reformulate.ambiguity.blocks import (
+    AT_SAMPLE,
+    LAMBDA,
+    RADIUS,
+    SAMPLE,
+    SAMPLES_ALONE,
+    BlockCell,
+    BlockStatement,
+    StatedByBlocks,
+    StatedSet,
+    scalar_bound,
+)
 from reformulate.ambiguity.parameters import checked_radius
-from reformulate.entries.program import Cone
 from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.standard import Uncertainty
-from reformulate.problem.statement import Bound, Cell, Region, Statement
-from reformulate.rational.arrays import ONE
-from reformulate.rational.polynomial import Polynomial
+
+_BALL = BlockStatement(
+    name="total-variation",
+    cells=(AT_SAMPLE, BlockCell(centre=SAMPLE)),
+    bounds=(scalar_bound(LAMBDA, RADIUS, ZERO, -ONE),),
+    by_sample=True,
+    slater="the radius is positive",
+    words="the distributions on {support} whose total variation distance is at most {epsilon} "
+    "from {samples}.",
+    step="total variation dual",
+    explanation="Putting a price on the mass that moves leaves two bounds for each sample: one "
+    "where it is, and one to hold for every scenario and every feasible multiplier.",
+    cites="Theorem 1, with a cost of 1 for any move",
+)
 
 
 @dataclass(frozen=True)
-class TotalVariation(Ambiguity, kind="total-variation"):
+class TotalVariation(StatedByBlocks, kind="total-variation"):
     """At most `radius` of the samples' mass moves, anywhere in the support."""
 
     radius: Fraction
@@ -30,10 +52,5 @@ class TotalVariation(Ambiguity, kind="total-variation"):
     def with_radius(self, radius: Any) -> Ambiguity:
         return replace(self, radius=radius)
 
-    def statement(self, uncertainty: Uncertainty) -> Statement:
-        at_sample = Region(equalities=moves(uncertainty))
-        if self.is_sample_average:
-            return by_sample(uncertainty, [Cell(at_sample)])
-        cells = [Cell(at_sample, (Polynomial(),)), Cell(Region(), (Polynomial.of(-ONE),))]
-        budget = Bound(Cone.NONNEGATIVE, (Polynomial.of(self.radius),))
-        return by_sample(uncertainty, cells, budget)
+    def blocks(self, uncertainty: Uncertainty) -> StatedSet:
+        return StatedSet(SAMPLES_ALONE if self.is_sample_average else _BALL, {RADIUS: self.radius})

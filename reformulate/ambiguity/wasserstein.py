@@ -6,27 +6,53 @@ import math
 import warnings
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, Literal, TypeAlias, cast
+from typing import Any, cast
 
-from reformulate.ambiguity.groups import by_sample, moves
+import numpy as np
+
+from reformulate.ambiguity.blocks import (
+    RADIUS,
+    SAMPLE,
+    SAMPLES_ALONE,
+    BlockCell,
+    BlockStatement,
+    StatedByBlocks,
+    StatedSet,
+)
 from reformulate.ambiguity.parameters import checked_radius, chosen, signed
-from reformulate.entries.program import Cone
+from reformulate.ambiguity.transport import DOWN, ONES, UP, Norm, Transport, budget, within
 from reformulate.errors import InputError
 from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.standard import Uncertainty
-from reformulate.problem.statement import (
-    LIFTED,
-    Bound,
-    Cell,
-    NormRow,
-    Region,
-    Statement,
-    symbols,
-)
 from reformulate.rational.arrays import ONE
-from reformulate.rational.polynomial import Polynomial
 
-Norm: TypeAlias = Literal[1, 2, "inf"]
+_NORM_WORDS = {1: "the 1-norm", 2: "the Euclidean norm", "inf": "the maximum norm"}
+
+
+def ball(order: Norm = 2, norm: Norm = 2, *, lopsided: bool = False) -> BlockStatement:
+    """`E |xi - sample|^order <= radius^order`; of infinite order, no move exceeds the radius."""
+    transport = Transport(norm, lopsided)
+    region, *bounds = (within(RADIUS, transport),) if order == "inf" else budget(order, transport)
+    words = (
+        f"the distributions on {{support}} whose {'infinity' if order == 'inf' else order}-"
+        f"Wasserstein distance, in {_NORM_WORDS[norm]}, is at most {{epsilon}} from {{samples}}."
+    )
+    return BlockStatement(
+        name="wasserstein" if order == 2 else f"{order}-wasserstein",
+        cells=(BlockCell(region, centre=SAMPLE),),
+        bounds=tuple(bounds),
+        by_sample=True,
+        confining=order != 1,
+        slater="the radius is positive",
+        words=words + " A unit move up counts as {w_up}, and one down as {w_down}." * lopsided,
+        step="Wasserstein dual",
+        explanation="Each sample's mass may go anywhere within the radius, which leaves one bound "
+        "for each sample, to hold for every such scenario and every feasible multiplier."
+        if order == "inf"
+        else "Putting a price on transport leaves one bound for each sample, to hold for every "
+        "scenario and every feasible multiplier.",
+        cites="Theorem 1",
+    )
 
 
 class _LeftOut(int):
@@ -38,7 +64,7 @@ _NORMS: dict[object, int | str] = {1: 1, 2: 2, "1": 1, "2": 2, "inf": "inf", mat
 
 
 @dataclass(frozen=True)
-class Wasserstein(Ambiguity, kind="wasserstein"):
+class Wasserstein(StatedByBlocks, kind="wasserstein"):
     """A ball around the samples. `up` and `down` price the two directions of the 1-norm."""
 
     radius: Fraction
@@ -83,34 +109,22 @@ class Wasserstein(Ambiguity, kind="wasserstein"):
     def with_radius(self, radius: Any) -> Ambiguity:
         return replace(self, radius=radius)
 
-    def statement(self, uncertainty: Uncertainty) -> Statement:
-        d, radius = moves(uncertainty), Polynomial.of(self.radius)
+    def blocks(self, uncertainty: Uncertainty) -> StatedSet:
+        data = {RADIUS: self.radius, UP: self.up, DOWN: self.down}
         if self.is_sample_average:
-            return by_sample(uncertainty, [Cell(Region(equalities=d))])
+            return StatedSet(SAMPLES_ALONE, data)
+        lopsided = not self.up == self.down == 1
+        statement = ball(self.order, self.norm, lopsided=lopsided)
+        if self.norm == 2 != self.order and uncertainty.size == 1:
+            # On a line every norm is the absolute value, which needs no norm row.
+            statement = replace(ball(self.order, "inf"), words=statement.words)
+        elif self.order == self.norm == 2:
+            return StatedSet(statement, data)
         if self.order == 2:
-            if self.norm != 2:
-                raise InputError(
-                    "[ambiguity]",
-                    f"a Wasserstein ball of order 2 is not supported with norm {self.norm}",
-                    "set order = 1, which takes this norm, or norm = 2",
-                )
-            cell = Cell(Region(), (-Polynomial.sum(v * v for v in d),))
-            return by_sample(uncertainty, [cell], Bound(Cone.NONNEGATIVE, (radius * radius,)))
-        if self.norm == 1:
-            u = symbols(LIFTED, len(d))
-            rows = [a - v * self.up for a, v in zip(u, d, strict=True)]
-            rows += [a + v * self.down for a, v in zip(u, d, strict=True)]
-            length = Polynomial.sum(u)
-            rows += [radius - length] if self.order == "inf" else []
-            region = Region(len(d), tuple(rows))
-        else:
-            lifted = int(self.order == 1)
-            length = symbols(LIFTED, 1)[0] if lifted else radius
-            if self.norm == 2 and len(d) > 1:
-                region = Region(lifted, norms=(NormRow(length, d, (ONE,) * len(d)),))
-            else:
-                region = Region(lifted, (*(length - v for v in d), *(length + v for v in d)))
-        if self.order == "inf":
-            return by_sample(uncertainty, [Cell(region)])
-        cell = Cell(region, (-length,))
-        return by_sample(uncertainty, [cell], Bound(Cone.NONNEGATIVE, (radius,)))
+            refusal = InputError(
+                "[ambiguity]",
+                f"a Wasserstein ball of order 2 is not supported with norm {self.norm}",
+                "set order = 1, which takes this norm, or norm = 2",
+            )
+            return StatedSet(statement, data, refusal=refusal)
+        return StatedSet(statement, data | {ONES: np.full(uncertainty.size, ONE)})

@@ -2,39 +2,28 @@
 
 from __future__ import annotations
 
-from functools import lru_cache, partial
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
 
 from reformulate.algebra.names import Name
-from reformulate.algebra.scalar_program import ScalarProgram, to_scalar_program
-from reformulate.derivation import chain, counterparts, rules
-from reformulate.derivation.derive import Derivation, Level, ProgramKind, derive
+from reformulate.ambiguity.registry import stated_set
+from reformulate.ambiguity.transport import is_squared_transport
+from reformulate.derivation import rules
+from reformulate.derivation.derive import Derivation, Level, ProgramKind, derive, with_numbers
+from reformulate.derivation.form_steps import Form, form_steps
 from reformulate.derivation.lowering import lower
-from reformulate.derivation.step import Applied, Step, run
+from reformulate.derivation.step import Step
 from reformulate.derivation.structure import Structure
-from reformulate.derivation.two_stage import dualise_recourse, stated
-from reformulate.entries.program import RADIUS, SAMPLE, WEIGHT
 from reformulate.errors import InputError, Undecided
-from reformulate.problem.ambiguity import Robust, Wasserstein
 from reformulate.problem.rows import is_numeric
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Exact
 from reformulate.rational.polyhedra import generators
-from reformulate.rational.polynomial import Symbol
-from reformulate.relation import Relation
 
-Form = Literal["socp", "affine", "quadratic", "lifted-affine"]
 FORMS: tuple[Form, ...] = get_args(Form)
 MOST_GENERATORS = 1024
 
-_RULES = {
-    "affine": "one affine function of the scenario, the same for all samples",
-    "quadratic": "one quadratic function of the scenario, the same for all samples",
-    "lifted-affine": "an affine function of the scenario and of its squared distance from the "
-    "sample, with a function of its own for each sample",
-}
 _NEEDS_FIXED_COSTS = {
     "socp": "the dual polyhedron moves with the scenario, and has no fixed vertices",
     "quadratic": "the cost of a quadratic rule is cubic",
@@ -67,7 +56,8 @@ def derive_alternative(problem: Problem | None, name: str, *, level: Level = "bl
     if level == "block":
         return derivation
     explanation = "The spec's dimensions and data are written in."
-    return derivation.then(Step("entries", explanation, lambda _: _entries(problem, derivation)))
+    entries = with_numbers(lower(derivation), problem, None)
+    return derivation.then(Step("entries", explanation, lambda _: entries))
 
 
 def derive_form(
@@ -92,15 +82,19 @@ def _supported(problem: Problem, name: str) -> Structure:
     if not isinstance(problem, Problem):
         cause = f"it is a {type(problem).__name__}, not a Problem"
         raise InputError("problem", cause, "read a spec file with load() first")
-    place, ambiguity = f"form {name}", problem.ambiguity
-    if problem.is_sample_average:
+    place, structure = f"form {name}", Structure.of(problem)
+    statement = structure.statement
+    if statement.is_sample_average:
         cause = "only the samples can occur, so the sample average LP is exact already"
         raise InputError(place, cause, "leave the form out, or give a positive radius")
-    is_ball = isinstance(ambiguity, Wasserstein) and (ambiguity.order, ambiguity.norm) == (2, 2)
-    if not is_ball and not isinstance(ambiguity, Robust):
+    is_ball = is_squared_transport(statement)
+    says_nothing = not (statement.by_sample or statement.bounds or statement.cells[1:])
+    if not is_ball and not (says_nothing and not statement.cells[0].region):
         cause = "it is derived for 2-Wasserstein balls in the 2-norm, and for robust problems"
         raise InputError(place, cause, "leave the form out, for this set's own program")
-    structure = Structure.of(problem)
+    if structure.region:
+        cause = "it is derived for supports of linear rows, and this one has norms or `abs`"
+        raise InputError(place, cause, "leave the form out, or write the support in linear rows")
     if structure.uncertain_costs and name in _NEEDS_FIXED_COSTS:
         cause = f"the recourse costs are uncertain, so {_NEEDS_FIXED_COSTS[name]}"
         raise InputError(place, cause, "use the form affine, or the copositive program")
@@ -112,7 +106,7 @@ def _supported(problem: Problem, name: str) -> Structure:
 
 def _generators(problem: Problem) -> dict[Name, Exact]:
     recourse = problem.recourse
-    rule = "affine" if isinstance(problem.ambiguity, Robust) else "lifted-affine"
+    rule = "lifted-affine" if stated_set(problem).statement.by_sample else "affine"
     nearest = f"use the form {rule}, or the copositive program"
     if not is_numeric(recourse.W) or not is_numeric(recourse.q):
         cause = "the dual polyhedron's vertices depend on symbolic parameters"
@@ -132,73 +126,3 @@ def _generators(problem: Problem) -> dict[Name, Exact]:
         raise InputError("form socp", "the dual polyhedron is empty", "bound the recourse cost")
     rays = np.vstack([found.rays, found.lines, -found.lines])
     return {rules.VERTICES: found.vertices, rules.RAYS: rays}
-
-
-@lru_cache(maxsize=256)
-def form_steps(structure: Structure, name: Form, rays: bool) -> tuple[Applied, ...]:
-    opening = chain.primal_steps(structure, False)
-    if name == "socp":
-        at_vertices = Step(
-            "vertices",
-            "A linear function on the dual polyhedron is greatest at one of its L vertices p"
-            + (", provided that it grows along none of its R rays r." if rays else ".")
-            + _selections(structure, rows=False),
-            partial(rules.at_generators, stage=dualise_recourse(stated(structure)), rays=rays),
-        )
-        steps = [*opening[:3], at_vertices]
-    else:
-        bound = (
-            "A price on transport then leaves one bound for each sample."
-            if structure.ambiguity == "wasserstein"
-            else "One bound on its cost must then hold for every scenario."
-        )
-        restrict = Step(
-            "decision rule",
-            f"The recourse decision must be {_RULES[name]}, and feasible throughout. {bound}"
-            + _selections(structure, rows=True),
-            partial(rules.with_rule, rule=name),
-            Relation.UPPER,
-        )
-        steps = [opening[0], restrict]
-    if name == "socp" or (name == "affine" and not structure.uncertain_costs):
-        price = Step(
-            "multipliers",
-            "Each function is convex, so multipliers take the place of the support at no loss.",
-            counterparts.price_support,
-        )
-    else:
-        price = Step(
-            "approximate S-lemma",
-            "Multipliers take the place of the support, which asks each function to be convex.",
-            counterparts.price_support,
-            Relation.UPPER,
-        )
-    cones = Step(
-        "cones",
-        "A function of degree at most 2 that is never negative has its coefficients in a cone.",
-        counterparts.read_cones,
-    )
-    return run([*steps, price, cones], structure)
-
-
-def _selections(structure: Structure, *, rows: bool) -> str:
-    """Sentences on the matrices that a step brings in."""
-    sentences = ""
-    if not isinstance(structure.nonnegative_uncertainty, bool):
-        sentences += " F picks the non-negative entries of the scenario."
-    if rows and not isinstance(structure.recourse_inequalities, bool):
-        sentences += " D picks the recourse problem's inequalities, and B its equalities."
-    flat = structure.support_rows and structure.support_inequalities is not True
-    if rows and flat and structure.recourse_inequalities is not True:
-        sentences += " G and g are the support's equalities."
-    return sentences
-
-
-def _entries(problem: Problem, derivation: Derivation) -> ScalarProgram:
-    ambiguity, samples = problem.ambiguity, problem.uncertainty.samples
-    numbers: dict[Symbol, object] = {}
-    if isinstance(ambiguity, Wasserstein):
-        numbers[RADIUS] = ambiguity.radius
-    if len(samples) == 1:
-        numbers |= {WEIGHT: 1} | {Symbol(SAMPLE, (k,)): v for k, v in enumerate(samples[0])}
-    return to_scalar_program(lower(derivation), numbers)

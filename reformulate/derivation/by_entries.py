@@ -1,26 +1,30 @@
 """The derivation by entries: expand the scalar Lagrangian in SymPy, and take its Hessian.
 
-It shares no algebra with the derivation by blocks, so each is a check on the other.
+It starts from the set's statement in polynomials, and takes only names from the derivation by
+blocks. The two share no algebra, so each is a check on the other.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
 
-from reformulate.algebra.entry_duality import Labels, Multipliers, dualise_entries
+from reformulate.algebra.entry_duality import Labels, Multipliers, dualise_entries, summed
 from reformulate.algebra.scalar_program import Entry, sympy_matrix, sympy_number, to_polynomial
-from reformulate.derivation.first_order import RESPONSES
+from reformulate.ambiguity.registry import stated_set
+from reformulate.ambiguity.transport import DOWN, UP, Transport
+from reformulate.derivation.lifting import moment_labels, unused
 from reformulate.derivation.numeric import with_first_stage
+from reformulate.derivation.steepest_slope import RESPONSES
 from reformulate.derivation.structure import Structure
 from reformulate.entries.program import (
     DELTA,
-    RADIUS,
     SAMPLE,
     WEIGHT,
     Cone,
@@ -30,30 +34,34 @@ from reformulate.entries.program import (
     Unknown,
     VectorConstraint,
 )
-from reformulate.problem.ambiguity import Chebyshev, Wasserstein
-from reformulate.problem.moments import sample_moments
-from reformulate.problem.pairs import PairCone
 from reformulate.problem.standard import Problem
+from reformulate.problem.statement import AUXILIARY, LIFTED, SCENARIO, Cell, NormRow, Statement
+from reformulate.rational.arrays import zeros
 from reformulate.rational.polynomial import Polynomial, Symbol
+
+_Upper: TypeAlias = dict[tuple[int, int], Any]
 
 
 def by_entries(problem: Problem, *, perturbed: bool = False, dual: bool = False) -> EntryProgram:
     """The program that `lower` gives for the same problem, reached without the block algebra."""
-    builder = _Builder(problem, Structure.of(problem))
-    if builder.structure.ambiguity == "empirical":
+    structure = Structure.of(problem)
+    builder = _Builder(problem, structure)
+    statement = problem.ambiguity.statement(problem.uncertainty).within(problem.uncertainty.region)
+    if structure.statement.is_sample_average:
         cost = _sample_average(builder)
-    elif builder.structure.ambiguity == "1-wasserstein":
-        cost = _sample_average(builder) + _steepest_slope(builder)
+    elif transport := structure.steepest_slope:
+        radius = _sympy(statement.bounds[0].offsets[0])
+        cost = _sample_average(builder) + radius * _steepest_slope(builder, transport)
     else:
         # In the dual, kappa would only add a second name for each piece's probability.
-        cost = _lifted(builder, perturbed, with_kappa=not dual)
+        cost = _dualised(builder, statement, perturbed, with_kappa=not dual)
     first = problem.first_stage
     if not dual:
         cost += _dot(sympy_matrix(first.c), _column("x", first.size)) + sympy_number(first.constant)
     program = EntryProgram(
         "minimize",
         tuple(builder.unknowns),
-        to_polynomial(cost),
+        summed(to_polynomial(cost), {u.symbol for u in builder.unknowns if u.per_sample}),
         tuple(row for row, _ in builder.vectors),
         tuple(matrix for matrix, _ in builder.matrices),
     )
@@ -67,6 +75,11 @@ def by_entries(problem: Problem, *, perturbed: bool = False, dual: bool = False)
 
 def _column(label: str, size: int, member: tuple[int, ...] = ()) -> Any:
     return sympy.Matrix(size, 1, [Entry.of(Symbol(label, (*member, k))) for k in range(size)])
+
+
+def _sympy(polynomial: Polynomial) -> Any:
+    terms = polynomial.terms.items()
+    return sympy.Add(*(sympy.Mul(sympy_number(c), *map(Entry.of, m)) for m, c in terms))
 
 
 def _dot(left: Any, right: Any) -> Any:
@@ -85,7 +98,7 @@ class _Builder:
 
     def __init__(self, problem: Problem, structure: Structure) -> None:
         self.problem, self.structure = problem, structure
-        self.sampled = structure.ambiguity not in ("robust", "chebyshev")
+        self.sampled = structure.statement.by_sample
         self.unknowns: list[Unknown] = []
         self.vectors: list[tuple[VectorConstraint, Labels]] = []
         self.matrices: list[tuple[MatrixConstraint, Labels]] = []
@@ -114,16 +127,17 @@ class _Builder:
             per_sample = self.sampled and not shared
             self.vectors.append((VectorConstraint(cone, entries, per_sample), labels))
 
-    def symmetric(self, label: str, order: int) -> Any:
-        places = itertools.combinations_with_replacement(range(order), 2)
-        upper = {place: self.unknown(label, *place) for place in places}
-        return sympy.Matrix(order, order, lambda r, c: upper[min(r, c), max(r, c)])
+    def label(self, wanted: str) -> str:
+        return unused(wanted, {unknown.symbol.name for unknown in self.unknowns})
 
-    def semidefinite(self, unknowns: Any) -> None:
-        places = itertools.combinations_with_replacement(range(unknowns.rows), 2)
-        entries = {(r, c): to_polynomial(unknowns[r, c]) for r, c in places}
-        labels: Labels = dict.fromkeys(entries)
-        self.matrices.append((MatrixConstraint(Cone.PSD, unknowns.rows, entries), labels))
+    def semidefinite(
+        self, upper: dict[tuple[int, int], Any], labels: Labels, piece: int | None
+    ) -> None:
+        """A matrix that belongs to no piece is the same for all samples."""
+        entries = {place: held for place, e in upper.items() if (held := to_polynomial(e))}
+        order, per_sample = max(upper)[0] + 1, self.sampled and piece is not None
+        matrix = MatrixConstraint(Cone.PSD, order, entries, per_sample, piece=piece or 0)
+        self.matrices.append((matrix, labels))
 
     def mean(self, expression: Any) -> Any:
         return Entry.of(WEIGHT) * expression if self.sampled else expression
@@ -141,34 +155,37 @@ class _Builder:
         return sympy_matrix(self.problem.recourse.Q) * xi + sympy_matrix(self.problem.recourse.q)
 
 
-def _sample_average(builder: _Builder) -> Any:
+def _cost_at_sample(builder: _Builder) -> Any:
     recourse = builder.problem.recourse
     sample = _column(SAMPLE, builder.problem.uncertainty.size)
-    s = None if builder.structure.risk == "expectation" else builder.unknown("s")
     y = sympy.Matrix([builder.unknown("y", n) for n in range(len(recourse.q))])
     surplus = sympy_matrix(recourse.W) * y - builder.demand(sample)
     for cone, rows in ((Cone.NONNEGATIVE, ~recourse.equality), (Cone.ZERO, recourse.equality)):
         builder.require(
             cone, [(surplus[m], Symbol("p", (m,))) for m in np.flatnonzero(rows).tolist()]
         )
-    cost = _dot(builder.prices(sample), y)
-    if s is None:
-        return builder.mean(cost)
+    return _dot(builder.prices(sample), y)
+
+
+def _sample_average(builder: _Builder) -> Any:
+    if builder.structure.risk == "expectation":
+        return builder.mean(_cost_at_sample(builder))
+    s, cost = builder.unknown("s"), _cost_at_sample(builder)
     bounds = [(s - p.slope * cost - p.offset, Symbol("tau", p.member)) for p in builder.pieces]
     builder.require(Cone.NONNEGATIVE, bounds)
     return builder.theta + builder.mean(s)
 
 
-def _steepest_slope(builder: _Builder) -> Any:
-    """The radius's cost: the recourse responds to a unit move of each parameter, either way."""
-    recourse, ball = builder.problem.recourse, builder.problem.ambiguity
-    assert isinstance(ball, Wasserstein)
+def _steepest_slope(builder: _Builder, transport: Transport) -> Any:
+    """The radius's price: the recourse responds to a unit move of each parameter, either way."""
+    recourse, data = builder.problem.recourse, stated_set(builder.problem).data
+    units = (data[UP], data[DOWN]) if transport.lopsided else (1, 1)
     K, price = builder.problem.uncertainty.size, builder.unknown("lambda", shared=True, signed=True)
-    g = [builder.unknown("g", k, shared=True) for k in range(K) if ball.norm != 1]
+    g = [builder.unknown("g", k, shared=True) for k in range(K) if transport.norm != 1]
     moves = [
         builder.demand(sympy.eye(K)[:, k]) - builder.demand(sympy.zeros(K, 1)) for k in range(K)
     ]
-    for sign, unit, labels in zip((1, -1), (ball.up, ball.down), RESPONSES, strict=True):
+    for sign, unit, labels in zip((1, -1), units, RESPONSES, strict=True):
         responses = [
             sympy.Matrix(
                 [builder.unknown(labels[0], k, n, shared=True) for n in range(len(recourse.q))]
@@ -184,87 +201,151 @@ def _steepest_slope(builder: _Builder) -> Any:
         costs = [_dot(sympy_matrix(recourse.q), response) for response in responses]
         within = [(bounds[k] - costs[k], Symbol(labels[2], (k,))) for k in range(K)]
         builder.require(Cone.NONNEGATIVE, within, shared=True)
-    if ball.norm == 2:
+    if transport.norm == 2:
         cone_rows = [(price, Symbol("rho")), *((entry, None) for entry in g)]
         builder.require(Cone.SECOND_ORDER, cone_rows, shared=True)
     elif g:
         builder.require(Cone.NONNEGATIVE, [(price - sum(g), Symbol("rho"))], shared=True)
-    return Entry.of(RADIUS) * sympy_number(max(builder.problem.risk.slopes)) * price
+    return sympy_number(max(builder.problem.risk.slopes)) * price
 
 
-def _moment_prices(builder: _Builder, given: Chebyshev, xi: Any) -> tuple[Any, Any, list[Any]]:
-    """A quadratic that is zero at the mean, a bound on its expectation, and the matrices' cones."""
-    moments, K = sample_moments(builder.problem.uncertainty), len(xi)
-    covariance, deviation = sympy_matrix(moments.covariance), xi - sympy_matrix(moments.mean)
-    m, M = sympy.Matrix([builder.unknown("m", k) for k in range(K)]), builder.symmetric("M", K)
-    cost, cones = sympy_number(1 + given.gamma2) * _dot(covariance, M), [M]
-    if given.gamma1:
-        N, r = builder.symmetric("N", K), builder.unknown("r")
-        cost += _dot(covariance, N) + sympy_number(given.gamma1) * r
-        cones.append(N.row_join(m).col_join(sympy.Matrix([[*m, r]])))
-    return _dot(2 * m + M * deviation, deviation), cost, cones
+def _dualised(builder: _Builder, statement: Statement, perturbed: bool, with_kappa: bool) -> Any:
+    """`y'g + mean of s`, with `loss + y'F <= s` on each cell."""
+    K, named = builder.problem.uncertainty.size, builder.structure.statement
+    y, cost = _multipliers(builder, statement)
+    s, lifted = builder.unknown("s"), len(builder.structure.regions)
+    charges = [_dot(y, map(_sympy, cell.moments)) for cell in statement.cells]
+    cells = list(zip(statement.cells, charges, (c.is_sample for c in named.cells), strict=True))
+    at_sample = _cost_at_sample(builder) if lifted < len(cells) else None
+    level, forms = s, []
+    for cell, charge, is_sample in cells:
+        if not is_sample:
+            forms.append(_forms(builder, cell, s - charge, perturbed))
+    taken = {unknown.symbol.name for unknown in builder.unknowns}
+    for domain, matrices in forms:
+        moments, corner = (
+            _moment_symbols(builder, domain, taken),
+            (len(domain.nonnegative) - 1,) * 2,
+        )
+        kappa = builder.label("kappa")
+        for number, (piece, entries) in enumerate(zip(builder.pieces, matrices, strict=True)):
+            labels: dict[tuple[int, ...], Symbol | None] = {
+                place: Symbol(label, piece.member + at) for place, (label, at) in moments.items()
+            }
+            rest = entries[corner] - s
+            if not piece.member and lifted == 1:
+                entries[corner], labels[corner], level = s, None, s - rest
+            elif with_kappa:
+                entries[corner] = s + builder.unknown(kappa, *piece.member)
+                builder.require(Cone.ZERO, [(entries[corner] - s - rest, None)])
+            nonzero = {place: held for place, e in entries.items() if (held := to_polynomial(e))}
+            order = len(domain.nonnegative)
+            matrix = MatrixConstraint(
+                Cone.COPOSITIVE, order, nonzero, builder.sampled, domain, number
+            )
+            builder.matrices.append((matrix, labels))
+    to_sample = dict(zip(_column(SCENARIO, K), _column(SAMPLE, K), strict=True))
+    for charge in (charge for _, charge, is_sample in cells if is_sample):
+        room = level - charge.xreplace(to_sample)
+        rows = [
+            (room - p.slope * at_sample - p.offset, Symbol("chi", p.member)) for p in builder.pieces
+        ]
+        builder.require(Cone.NONNEGATIVE, rows)
+    builder.matrices.sort(key=lambda pair: pair[0].cone is Cone.PSD)
+    return builder.theta + cost + builder.mean(level)
 
 
-def _lifted(builder: _Builder, perturbed: bool, with_kappa: bool) -> Any:
-    problem, support = builder.problem, builder.problem.uncertainty
-    pairs = PairCone.of(problem)
-    z = _column("z", pairs.order - 1)
-    xi, p, slacks = z[pairs.xi, :], z[pairs.p, :], iter(z[pairs.slack, :])
-    beyond = sympy_matrix(support.S) * xi - sympy_matrix(support.t)
-    equalities = [
-        *(builder.prices(xi) - sympy_matrix(problem.recourse.W).T * p),
-        *(
-            row if tight else row + next(slacks)
-            for row, tight in zip(beyond, support.equality, strict=True)
-        ),
+def _multipliers(builder: _Builder, statement: Statement) -> tuple[list[Any], Any]:
+    """`y`, in the dual cones and with `G'y = 0`, and its cost `y'g`."""
+    stated, K = stated_set(builder.problem), builder.problem.uncertainty.size
+    entries = list(itertools.chain(*stated.multipliers(K)))
+    y, start = list(map(_sympy, entries)), 0
+    for bound in statement.bounds:
+        own = slice(start, start := start + len(bound.offsets))
+        for name, position in dict.fromkeys(s for entry in entries[own] for s in entry.symbols):
+            builder.unknown(name, *position, shared=True, signed=bound.cone is Cone.NONNEGATIVE)
+        if bound.cone is Cone.SECOND_ORDER:
+            builder.require(bound.cone, [(entry, None) for entry in y[own]], shared=True)
+        elif bound.cone is Cone.PSD:
+            places = [(r, c) for c in range(math.isqrt(2 * len(y[own]))) for r in range(c + 1)]
+            upper = {at: entry / len(set(at)) for at, entry in zip(places, y[own], strict=True)}
+            builder.semidefinite(upper, dict.fromkeys(upper), None)
+    cost = _dot(y, [_sympy(offset) for bound in statement.bounds for offset in bound.offsets])
+    names = [
+        s
+        for v in stated.statement.auxiliaries
+        for e in stated.symbols(v.name, K).flat
+        for s in e.symbols
     ]
-    cost, charge, centre = builder.theta, sympy.S.Zero, {}
-    if builder.sampled:
-        price, sample = (
-            builder.unknown("lambda", shared=True, signed=True),
-            _column(SAMPLE, len(xi)),
-        )
-        cost += Entry.of(RADIUS) ** 2 * price
-        charge += price * _dot(xi - sample, xi - sample)
-        centre = {k: Polynomial.of(entry.symbol) for k, entry in enumerate(sample)}
-    cones: list[Any] = []
-    if isinstance(problem.ambiguity, Chebyshev):
-        charge, expected, cones = _moment_prices(builder, problem.ambiguity, xi)
-        cost += expected
-        centre = dict(enumerate(map(Polynomial.of, sample_moments(support).mean)))
+    v = _column(AUXILIARY, statement.auxiliaries)
+    rows = [(-cost.diff(entry), name) for entry, name in zip(v, names, strict=True)]
+    builder.require(Cone.ZERO, rows, shared=True)
+    return y, cost.xreplace(dict.fromkeys(v, sympy.S.Zero))
+
+
+def _forms(
+    builder: _Builder, cell: Cell, room: Any, perturbed: bool
+) -> tuple[Domain, list[_Upper]]:
+    """For each piece, the matrix of the Lagrangian of `room - loss` on the cell."""
+    support, recourse, region = builder.problem.uncertainty, builder.problem.recourse, cell.region
+    xi, p = _column(SCENARIO, support.size), _column("p", len(recourse.W))
+    rows = [
+        *zip(sympy_matrix(support.S) * xi - sympy_matrix(support.t), support.equality, strict=True),
+        *((-_sympy(row), False) for row in region.inequalities),
+        *((_sympy(row), True) for row in region.equalities),
+    ]
+    slacks = _column("slack", sum(not tight for _, tight in rows))
+    unplaced = iter(slacks)
+    equalities = [
+        *(builder.prices(xi) - sympy_matrix(recourse.W).T * p),
+        *(row if tight else row + next(unplaced) for row, tight in rows),
+    ]
+    z = [*xi, *_column(LIFTED, region.lifted), *p, *slacks]
     if perturbed:
-        charge += Entry.of(DELTA) * sympy.Add(*(entry**2 for entry in z[len(xi) :]))
-    domain = Domain(pairs.equalities, pairs.nonnegative, centre)
-    s, kappas = builder.unknown("s"), []
-    cost += builder.mean(s)
-    for number, piece in enumerate(builder.pieces):
-        terms = [s, charge, -piece.slope * _dot(builder.demand(xi), p), -piece.offset]
+        room += Entry.of(DELTA) * sympy.Add(*(entry**2 for entry in (*p, *slacks)))
+    terms = [[room, -t.slope * _dot(builder.demand(xi), p), -t.offset] for t in builder.pieces]
+    for norm in region.norms:
+        for own, priced in zip(terms, _priced_norm(builder, norm), strict=True):
+            own.append(-priced)
+    psi, phi, at_origin = builder.label("psi"), builder.label("phi"), dict.fromkeys(z, sympy.S.Zero)
+    for own, piece in zip(terms, builder.pieces, strict=True):
         for j, row in enumerate(equalities):
-            constant, linear = row.as_independent(*row.atoms(Entry), as_Add=True)
-            if not row.has(Entry):
-                constant, linear = row, 0
-            terms.append(-builder.unknown("psi", *piece.member, j) * row)
-            terms.append(-builder.unknown("phi", *piece.member, j) * (constant**2 - linear**2))
-        entries = half_hessian(sympy.Add(*terms), list(z))
-        corner = (len(z), len(z))
-        rest = entries[corner] - s
-        labels = _moments(len(xi), len(z), piece.member)
-        if not piece.member:
-            entries[corner], labels[corner] = s, None
-            cost -= builder.mean(rest)
-        elif with_kappa:
-            kappa = builder.unknown("kappa", number)
-            entries[corner] = s + kappa
-            kappas.append((kappa - rest, Symbol("nu", piece.member)))
-        nonzero = {place: held for place, e in entries.items() if (held := to_polynomial(e))}
-        matrix = MatrixConstraint(
-            Cone.COPOSITIVE, pairs.order, nonzero, builder.sampled, domain, number
-        )
-        builder.matrices.append((matrix, labels))
-    builder.require(Cone.ZERO, kappas)
-    for unknowns in cones:
-        builder.semidefinite(unknowns)
-    return cost
+            constant = row.xreplace(at_origin)
+            own.append(-builder.unknown(psi, *piece.member, j) * row)
+            own.append(
+                -builder.unknown(phi, *piece.member, j) * (constant**2 - (row - constant) ** 2)
+            )
+    free = np.zeros(region.lifted, dtype=bool)
+    signs = np.array(
+        [*support.nonnegative, *free, *~recourse.equality, *[True] * (len(slacks) + 1)]
+    )
+    domain = Domain(zeros(0, len(signs)), signs, {})
+    return domain, [half_hessian(sympy.Add(*own), z) for own in terms]
+
+
+def _priced_norm(builder: _Builder, norm: NormRow) -> Iterator[Any]:
+    """For each piece, a quadratic that is non-negative wherever the row holds."""
+    bound, entries = _sympy(norm.bound), list(map(_sympy, norm.entries))
+    weights, n = list(map(sympy_number, norm.weights)), len(entries)
+    labels = [builder.label(label) for label in ("rho", "sigma", "zeta")]
+    for number, piece in enumerate(builder.pieces):
+        rho = builder.unknown(labels[0], *piece.member, signed=True)
+        priced = rho * (bound**2 - _dot(weights, [entry**2 for entry in entries]))
+        if any(symbol.name != SAMPLE for symbol in norm.bound.symbols):
+            sigma = builder.unknown(labels[1], *piece.member)
+            zeta = [builder.unknown(labels[2], *piece.member, k) for k in range(n)]
+            priced += sigma * bound + _dot(zeta, entries)
+            if set(weights) <= {1}:
+                builder.require(Cone.SECOND_ORDER, [(entry, None) for entry in (sigma, *zeta)])
+            else:
+                upper = {(k, k): sigma * weight for k, weight in enumerate([*weights, 1])}
+                upper |= {(k, n): entry for k, entry in enumerate(zeta)}
+                names: Labels = {
+                    at: None if n in at else Symbol(labels[1].title(), piece.member + at)
+                    for at in itertools.combinations_with_replacement(range(n + 1), 2)
+                }
+                builder.semidefinite(upper, names, number)
+        yield priced
 
 
 def half_hessian(quadratic: Any, z: Sequence[Any]) -> dict[tuple[int, int], Any]:
@@ -282,15 +363,16 @@ def half_hessian(quadratic: Any, z: Sequence[Any]) -> dict[tuple[int, int], Any]
     return {key: sympy.Add(*terms) for key, terms in parts.items()}
 
 
-def _moments(K: int, last: int, member: tuple[int, ...]) -> dict[tuple[int, ...], Symbol | None]:
-    """The paper's names for the entries of the moment matrix of (xi, pi, 1)."""
-
-    def named(r: int, c: int) -> tuple[str, tuple[int, ...]]:
-        if c == last:
-            return ("tau", ()) if r == last else ("mu", (r,)) if r < K else ("gamma", (r - K,))
-        if c < K:
-            return "Omega", (r, c)
-        return ("Y", (r, c - K)) if r < K else ("Gamma", (r - K, c - K))
-
-    places = itertools.combinations_with_replacement(range(last + 1), 2)
-    return {(r, c): Symbol(l, member + at) for r, c in places for l, at in [named(r, c)]}
+def _moment_symbols(
+    builder: _Builder, domain: Domain, taken: set[str]
+) -> dict[tuple[int, int], tuple[str, tuple[int, ...]]]:
+    """For each entry of the moment matrix, its block's label and its place in that block."""
+    stated, K = stated_set(builder.problem), builder.problem.uncertainty.size
+    lifted = [u.name for u in builder.structure.regions[0].lifted]
+    points = [[(k,) for k in range(K)]]
+    points += [[(j,)[: u.rank] for j in range(stated.shape(u, K)[0])] for u in lifted]
+    points.append([(m,) for m in range(len(domain.nonnegative) - 1 - sum(map(len, points)))])
+    labels = moment_labels(len(points), taken)
+    places = [(block, at) for block, own in enumerate([*points, [()]]) for at in own]
+    pairs = itertools.combinations_with_replacement(enumerate(places), 2)
+    return {(r, c): (labels[a, b], left + right) for (r, (a, left)), (c, (b, right)) in pairs}

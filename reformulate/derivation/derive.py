@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any, Literal, get_args
 
+import numpy as np
 import sympy
 
 from reformulate.algebra.evaluation import key
@@ -20,15 +22,16 @@ from reformulate.algebra.scalar_program import (
     sympy_number,
     to_scalar_program,
 )
+from reformulate.ambiguity import registry
 from reformulate.derivation import chain, meaning
 from reformulate.derivation.by_entries import by_entries
+from reformulate.derivation.form_steps import form_steps
 from reformulate.derivation.given import Given, sizes_of, with_given
 from reformulate.derivation.numeric import Definitions, compile_program
 from reformulate.derivation.step import Applied, Delta, Stage, Step, Verdict, judge, run
 from reformulate.derivation.structure import Structure
-from reformulate.entries.program import DELTA, RADIUS, SAMPLE, WEIGHT
+from reformulate.entries.program import DELTA, SAMPLE, WEIGHT, EntryProgram
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Wasserstein
 from reformulate.problem.numbers import exact_number
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Mask
@@ -43,8 +46,8 @@ Level = Literal["block", "entry"]
 class Derivation:
     """The record of a derivation. The first stages are `TwoStage`s and the later ones `Program`s.
 
-    At entry level one more step follows, whose stage is a `ScalarProgram`. For a sample average
-    or 1-Wasserstein problem, `kind` chooses between the linear program and its dual.
+    At entry level one more step follows, whose stage is a `ScalarProgram`. Where the program has
+    no copositive matrix, `kind` chooses between it and its dual.
     """
 
     problem: Problem | None
@@ -95,6 +98,7 @@ class Derivation:
         """The value, as a SymPy matrix or number, of each family of data in the block program.
 
         A family has a row for each member: the samples, their weights, the slopes and intercepts.
+        A member that is a matrix is laid out row by row.
         The entries of `x` are `Entry` symbols. A symbolic delta has no value.
         """
         return _values(self.problem, self) if self.problem else {}
@@ -120,6 +124,7 @@ def derive(
             remedy = "choose " + " or ".join(map(repr, get_args(kind)))
             raise InputError(place, f"{value!r} is not a known {place}", remedy)
     if isinstance(problem, Problem):
+        registry.stated_set(problem).require_supported()
         structure = Structure.of(problem)
     elif problem is None or isinstance(problem, Structure):
         structure, problem = problem or Structure(), None
@@ -127,7 +132,7 @@ def derive(
         cause = f"it is a {type(problem).__name__}, not a Problem"
         raise InputError("problem", cause, "read a spec file with load() first")
     delta = _read_delta(delta)
-    if delta is not None and structure.ambiguity == "empirical":
+    if delta is not None and not structure.regions:
         raise InputError(
             "delta",
             "the sample average problem is a linear program, with no matrix to perturb",
@@ -136,7 +141,7 @@ def derive(
     if delta is not None and not structure.is_lifted:
         raise InputError(
             "delta",
-            "the program of a 1-Wasserstein ball has no matrix to perturb",
+            "with certain costs, the program of a ball of order 1 has no matrix to perturb",
             "leave delta out, or set order = 2 and norm = 2",
         )
     steps = _block_steps(structure, delta is not None, program == "completely-positive")
@@ -154,8 +159,6 @@ def clear_caches() -> None:
 
     Call it after replacing a function of the engine, and again after putting that function back.
     """
-    from reformulate.derivation.alternatives import form_steps  # That module imports this one.
-
     form_steps.cache_clear()
     _block_steps.cache_clear()
     compile_program.cache_clear()
@@ -166,7 +169,7 @@ def _block_steps(structure: Structure, perturbed: bool, dual: bool) -> tuple[App
     if not dual:
         return run(chain.primal_steps(structure, perturbed), structure)
     primal = _block_steps(structure, perturbed, False)
-    return primal + run(chain.dual_steps(structure), primal[-1].stage)
+    return primal + run(chain.dual_steps(structure, perturbed), primal[-1].stage)
 
 
 def _read_delta(delta: Any) -> Delta:
@@ -181,19 +184,21 @@ def _read_delta(delta: Any) -> Delta:
 
 
 def _numbers(problem: Problem, delta: Delta) -> dict[Symbol, Any]:
-    numbers = {DELTA: delta} if isinstance(delta, Fraction) else {}
-    if isinstance(problem.ambiguity, Wasserstein):
-        numbers[RADIUS] = problem.ambiguity.radius
-    return numbers
+    return meaning.radius_of(problem) | ({DELTA: delta} if isinstance(delta, Fraction) else {})
+
+
+def with_numbers(program: EntryProgram, problem: Problem, delta: Delta) -> ScalarProgram:
+    """With the radius and delta written in, and the sample if there is only one."""
+    numbers, samples = _numbers(problem, delta), problem.uncertainty.samples
+    if len(samples) == 1:
+        numbers |= {WEIGHT: 1} | {Symbol(SAMPLE, (k,)): v for k, v in enumerate(samples[0])}
+    return to_scalar_program(program, numbers)
 
 
 def _entries(problem: Problem, derivation: Derivation) -> ScalarProgram:
-    numbers, samples = _numbers(problem, derivation.delta), problem.uncertainty.samples
-    if len(samples) == 1:
-        numbers |= {WEIGHT: 1} | {Symbol(SAMPLE, (k,)): v for k, v in enumerate(samples[0])}
     perturbed = derivation.delta is not None
     program = by_entries(problem, perturbed=perturbed, dual=derivation.at_fixed_decision)
-    return to_scalar_program(program, numbers)
+    return with_numbers(program, problem, derivation.delta)
 
 
 def _values(problem: Problem, derivation: Derivation) -> dict[Name, Any]:
@@ -212,9 +217,10 @@ def _values(problem: Problem, derivation: Derivation) -> dict[Name, Any]:
             values[name.family] = given[key(name)]
         elif key(name) in data.arrays and name.label not in ("x", DELTA.name):
             axes = [*(index.size for index in name.indices), *(n for n in name.shape if n != UNIT)]
-            value = sympy.zeros(*[*map(data.size, axes), 1, 1][:2])
+            rows, *rest = [*map(data.size, axes)] or [1]
+            value = sympy.zeros(rows, math.prod(rest))
             for position, entry, monomial in data.arrays[key(name)]:
                 term = sympy.Mul(sympy_number(entry), *map(Entry.of, monomial))
-                value[(*position, 0, 0)[:2]] += term
+                value[int(np.ravel_multi_index(position or (0,), (rows, *rest)))] += term
             values[name.family] = value.as_immutable() if axes else value[0, 0]
     return values

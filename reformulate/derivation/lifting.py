@@ -6,7 +6,8 @@ polyhedra must be in equality form (see `slacks`).
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from reformulate.algebra.calculus import degree, part, quadratic_matrix, substitute
@@ -44,7 +45,7 @@ def _each_region(program: Program, change: Callable[[Comparison, Region], Constr
     )
 
 
-def _loosened(bound: Comparison, amount: Expression) -> Comparison:
+def loosened(bound: Comparison, amount: Expression) -> Comparison:
     """The inequality with an amount added to its residual, on its smaller side."""
     if bound.sense == "<=":
         return replace(bound, left=bound.left - amount)
@@ -58,7 +59,7 @@ def perturbation(point: Expression) -> Expression:
 def perturb(program: Program) -> Program:
     """From `f(z) >= 0` to `f(z) + delta |last point|^2 >= 0`."""
     return _each_region(
-        program, lambda bound, over: _loosened(bound, perturbation(Expression.of(over.names[-1])))
+        program, lambda bound, over: loosened(bound, perturbation(Expression.of(over.names[-1])))
     )
 
 
@@ -104,18 +105,17 @@ def relax(program: Program) -> Program:
             if equality.sense != "==":
                 raise InputError(str(equality.residual), "it is an inequality", "add slacks first")
             size = equality.forall[0].size if equality.forall else equality.residual.shape[0]
-            label = _unused(equality.multiplier or "psi", variables)
+            label = unused(equality.multiplier or "psi", {each.name.label for each in variables})
             multiplier = vector(label, size, *bound.forall)
             variables.append(variable(multiplier))
-            bound = _loosened(bound, -priced(multiplier, equality))
+            bound = loosened(bound, -priced(multiplier, equality))
         linear = tuple(row for row in over.constraints if not part(row.residual, over.names, 2))
         return replace(bound, over=replace(over, constraints=(), relaxed=linear))
 
     return replace(_each_region(program, change), variables=tuple(variables))
 
 
-def _unused(label: str, variables: Sequence[Variable]) -> str:
-    taken = {each.name.label for each in variables}
+def unused(label: str, taken: Collection[str]) -> str:
     labels = [label, *(f"{label}{n + 2}" for n in range(len(taken)))]
     return next(free for free in labels if free not in taken)
 
@@ -155,8 +155,9 @@ def _clear_corner(program: Program, place: int, bound: Name, shared: bool) -> Pr
     if not rest or bound.family in rest.names:
         return program
     if bound.indices == form.forall and not shared:
-        return program.map(lambda expression: substitute(expression, bound, own - rest))
-    kappa = scalar(_unused("kappa", program.variables), *form.forall)
+        recorded = replace(program, replaced=(*program.replaced, (bound, own)))
+        return recorded.map(lambda expression: substitute(expression, bound, own - rest))
+    kappa = scalar(unused("kappa", {each.name.label for each in program.variables}), *form.forall)
     *upper, last = form.matrix.blocks
     constraints = list(program.constraints)
     constraints[place] = replace(form, matrix=BlockMatrix((*upper, (*last[:-1], own + kappa))))
@@ -166,27 +167,33 @@ def _clear_corner(program: Program, place: int, bound: Name, shared: bool) -> Pr
     return replace(program, variables=tuple(variables), constraints=tuple(constraints))
 
 
-# The blocks of the moment matrix of (xi, pi, 1), and of (z, 1), as the dual will call them.
+# The blocks of the moment matrix of (xi, u, pi, 1), as the dual will call them.
 _MOMENTS = {
-    2: {
-        (0, 0): "Omega",
-        (0, 1): "Y",
-        (0, 2): "mu",
-        (1, 1): "Gamma",
-        (1, 2): "gamma",
-        (2, 2): "tau",
-    },
-    1: {(0, 0): "Omega", (0, 1): "mu", (1, 1): "tau"},
+    "xi": {"xi": "Omega", "u": "V", "pi": "Y", "1": "mu"},
+    "u": {"u": "U", "pi": "X", "1": "omega"},
+    "pi": {"pi": "Gamma", "1": "gamma"},
+    "1": {"1": "tau"},
 }
+
+
+def moment_labels(points: int, taken: set[str]) -> dict[tuple[int, int], str]:
+    """A label for each block of the upper triangle, which is added to those that are `taken`."""
+    roles = ["xi", *["u"] * (points - 2), *["pi"] * (points > 1), "1"]
+    labels = {}
+    for r, c in itertools.combinations_with_replacement(range(points + 1), 2):
+        labels[r, c] = unused(_MOMENTS[roles[r]][roles[c]], taken)
+        taken.add(labels[r, c])
+    return labels
 
 
 def read_matrices(program: Program) -> Program:
     """From `(z, 1)' M (z, 1) >= 0` wherever `z` has the right signs, to `M` copositive."""
+    taken = {each.name.label for each in program.variables}
 
     def change(form: NonnegativeForm) -> Membership:
-        if form.over.constraints:
+        if form.over.constraints or form.over.norms:
             raise InputError("program", "a region still has constraints", "relax them first")
-        labels = tuple(_MOMENTS.get(len(form.over.points), {}).items())
+        labels = tuple(moment_labels(len(form.over.points), taken).items())
         return Membership(form.matrix, Cone.COPOSITIVE, form.forall, form.over, labels)
 
     constraints = (change(c) if isinstance(c, NonnegativeForm) else c for c in program.constraints)

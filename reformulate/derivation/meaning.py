@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from reformulate.algebra.evaluation import Data, Sparse
+from reformulate.algebra.evaluation import Data, Sparse, key
 from reformulate.algebra.names import WEIGHTS, Dimension, Signs
-from reformulate.derivation.first_order import DOWN, STEEPEST, UP
+from reformulate.ambiguity import blocks
+from reformulate.ambiguity.registry import stated_set
 from reformulate.derivation.slacks import SLACK_ROWS
+from reformulate.derivation.steepest_slope import STEEPEST
 from reformulate.derivation.structure import (
     RECOURSE_INEQUALITIES,
     SIGNED_UNCERTAINTY,
@@ -19,8 +21,6 @@ from reformulate.derivation.structure import (
     Structure,
 )
 from reformulate.entries.program import DELTA, RADIUS, SAMPLE, WEIGHT
-from reformulate.problem.ambiguity import Chebyshev, Wasserstein
-from reformulate.problem.moments import sample_moments
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import ZERO, Exact, Mask
 from reformulate.rational.polynomial import Monomial, Symbol
@@ -38,18 +38,28 @@ def subsets(problem: Problem) -> dict[str, Mask]:
 def dimensions(problem: Problem) -> dict[str, int]:
     support, recourse = problem.uncertainty, problem.recourse
     masks = subsets(problem)
-    return {
-        "N1": problem.first_stage.size,
-        "N2": len(recourse.q),
-        "M": len(recourse.W),
-        "K": support.size,
-        "J": len(support.t),
-        "I": len(support.samples),
-        "T": len(problem.risk.slopes),
-    } | {
-        str(subset.size): int(np.count_nonzero(masks[subset.label]))
-        for subset in (SIGNED_UNCERTAINTY, RECOURSE_INEQUALITIES, SUPPORT_INEQUALITIES)
-    }
+    return (
+        {
+            "N1": problem.first_stage.size,
+            "N2": len(recourse.q),
+            "M": len(recourse.W),
+            "K": support.size,
+            "J": len(support.t),
+            "I": len(support.samples),
+            "T": len(problem.risk.slopes),
+        }
+        | {
+            str(subset.size): int(np.count_nonzero(masks[subset.label]))
+            for subset in (SIGNED_UNCERTAINTY, RECOURSE_INEQUALITIES, SUPPORT_INEQUALITIES)
+        }
+        | dict(stated_set(problem).sizes)
+    )
+
+
+def radius_of(problem: Problem) -> dict[Symbol, Any]:
+    """The value of `RADIUS`, if the set has one."""
+    data = stated_set(problem).data
+    return {RADIUS: data[blocks.RADIUS]} if blocks.RADIUS in data else {}
 
 
 def mask(signs: Signs, size: Dimension, data: Data, masks: Mapping[str, Mask]) -> list[bool]:
@@ -69,6 +79,8 @@ def _quick(value: Any) -> Any:
 def sparse(array: Exact, monomial: Monomial = ()) -> Sparse:
     if array.ndim == 1:
         return [((k,), _quick(v), monomial) for k, v in enumerate(array.tolist()) if v != 0]
+    if array.ndim != 2:
+        return [(at, _quick(v), monomial) for at, v in np.ndenumerate(array) if v != 0]
     return [
         ((r, c), _quick(value), monomial)
         for r, row in enumerate(array.tolist())
@@ -82,7 +94,10 @@ def decision(n: int) -> Monomial:
 
 
 def data_of(problem: Problem, structure: Structure) -> Data:
-    """The problem's arrays. The decision, radius, delta, sample and weight stay symbols."""
+    """The problem's arrays. The decision, radius, delta, sample and weight stay symbols.
+
+    A radius that shapes a cell is written in, since the cell's faces depend on it.
+    """
     first, support, recourse = problem.first_stage, problem.uncertainty, problem.recourse
     argument = "(x)" if structure.first_stage else ""
     T = sparse(recourse.T0)
@@ -104,21 +119,14 @@ def data_of(problem: Problem, structure: Structure) -> Data:
         SLACK_ROWS: [(place, 1, ()) for place in enumerate(inequalities)],
         "alpha": sparse(np.array(problem.risk.slopes, dtype=object)),
         "beta": sparse(np.array(problem.risk.intercepts, dtype=object)),
-        "epsilon": [((), 1, (RADIUS,))],
+        STEEPEST: [((), max(problem.risk.slopes), ())],
         "delta": [((), 1, (DELTA,))],
         "xi_hat": [((k,), 1, (Symbol(SAMPLE, (k,)),)) for k in range(support.size)],
         WEIGHTS: [((), 1, (WEIGHT,))],
     }
-    ambiguity = problem.ambiguity
-    if isinstance(ambiguity, Wasserstein):
-        numbers = {UP: ambiguity.up, DOWN: ambiguity.down, STEEPEST: max(problem.risk.slopes)}
-        arrays |= {label: [((), value, ())] for label, value in numbers.items()}
-    if isinstance(ambiguity, Chebyshev):
-        moments = sample_moments(support)
-        arrays |= {
-            "gamma1": [((), ambiguity.gamma1, ())],
-            "gamma2": [((), ambiguity.gamma2, ())],
-            "mu_hat": sparse(moments.mean),
-            "Sigma_hat": sparse(moments.covariance),
-        }
+    for formula, value in stated_set(problem).data.items():
+        arrays[key(formula.name)] = sparse(np.asarray(value, dtype=object))
+    rows = (formula for region in structure.regions for formula in region.formulas)
+    if not any(blocks.RADIUS.name in formula.names for formula in rows):
+        arrays[RADIUS.name] = [((), 1, (RADIUS,))]
     return Data(dimensions(problem), arrays, equal_weights=not structure.weighted)

@@ -141,7 +141,11 @@ class _Rows:
 
     def __init__(self, comparison: Comparison, symbols: Mapping[Name, str]) -> None:
         self._comparison, self._shape = comparison, comparison.left.shape
-        self._residual = compiled(comparison.residual, symbols, comparison.forall)
+        residual = comparison.residual
+        self._residual = compiled(residual, symbols, comparison.forall)
+        self._symmetric = (
+            comparison.sense == "==" and self._shape[0] != UNIT and residual == residual.T
+        )
 
     def __call__(self, data: Data, masks: Mapping[str, Mask]) -> list[VectorConstraint]:
         forall = self._comparison.forall
@@ -152,6 +156,11 @@ class _Rows:
         for member, place in itertools.product(_members(forall, data), places):
             inequality = signs[0 if self._shape[0] == UNIT else place[0]]
             entry = entries.get(member + place) or Polynomial()
+            if self._symmetric and place[0] != place[1]:
+                # Mirrored entries say the same, so their sum stands for both.
+                if place[0] > place[1]:
+                    continue
+                entry = entry * 2
             rows[Cone.NONNEGATIVE if inequality else Cone.ZERO].append(entry)
         return [VectorConstraint(c, tuple(r), _per_sample(forall)) for c, r in rows.items() if r]
 

@@ -68,8 +68,7 @@ def with_rule(stage: TwoStage, rule: Rule) -> Program:
     value, coefficients = _rule(stage, rule)
     cost = substitute(stage.recourse.objective, decision.name, value)
     ruled = replace(stage, recourse=Program("minimize", cost, ()))
-    emit = worst_case.wasserstein_dual if stage.samples else worst_case.robust_epigraph
-    program = emit(ruled)
+    program = worst_case.dualise_statement(ruled)
     (bound,) = program.constraints
     assert isinstance(bound, Comparison)
     assert bound.over is not None
@@ -96,8 +95,8 @@ def _rule(stage: TwoStage, rule: Rule) -> tuple[Expression, tuple[Variable, ...]
         V = matrix("V", "K", "K", n, symmetric=True)
         curved = total((xi.T @ V @ xi) * unit_vector(n), n)
         return y + Y @ xi + curved, (variable(y), variable(Y), variable(V))
-    v, distance = vector("v", "N2", *own), worst_case.transport_cost(xi, stage.sample)
-    return y + Y @ (xi - stage.sample) + distance * v, (variable(y), variable(v), variable(Y))
+    v, move = vector("v", "N2", *own), xi - stage.sample
+    return y + Y @ move + (move.T @ move) * v, (variable(y), variable(v), variable(Y))
 
 
 def _row_by_row(rows: Comparison, support: Region) -> list[Comparison]:

@@ -108,7 +108,7 @@ def _with_slacks(
         return Expression.of(glossary.define(Name(label), value))
 
     left = zero()
-    labels = itertools.chain(notation.matrices[:-1], itertools.repeat("A"))
+    labels = itertools.chain(notation.matrices[:-1], itertools.repeat("B"))
     for label, name, column in zip(labels, region.names[:-1], columns, strict=False):
         left += named(label, BlockMatrix((column,)).T) @ Expression.of(name)
     left += named(notation.constant, BlockMatrix((columns[-1],)).T)
@@ -118,7 +118,7 @@ def _with_slacks(
     equality = constraint(left, "==", W.T @ Expression.of(point.name))
     # A centre for the last point says nothing of the slacks that it has taken in.
     centre = tuple(pair for pair in region.centre if pair[0] != last.name or point == last)
-    over = Region((*region.points[:-1], point), (equality,), centre)
+    over = Region((*region.points[:-1], point), (equality,), centre, norms=region.norms)
     return replace(bound, over=over)
 
 

@@ -37,7 +37,8 @@ class Step:
     """`relation` is what the value after the step is to the value before it, in every case.
 
     Where the `hypothesis` holds, the two are equal. With `since`, the comparison is with the value
-    before that earlier step instead, so that a step can win back what another one lost.
+    before that earlier step instead, so that a step can win back what another one lost. `cites`
+    names the statement of the paper that the step carries out.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Step:
     relation: Relation = Relation.EQUAL
     hypothesis: Hypothesis | None = None
     since: str | None = None
+    cites: str | None = None
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from reformulate.algebra.duality import dualise
-from reformulate.algebra.expression import Expression, matrix, scalar, vector, zero
+from reformulate.algebra.expression import Expression, matrix, scalar, total, trace, vector, zero
+from reformulate.algebra.formula import Formula
 from reformulate.algebra.names import Dimension, Index, Name
-from reformulate.algebra.program import Program, Region, constraint, variable
-from reformulate.derivation.structure import AmbiguityKind, Norm, RiskKind, Structure
+from reformulate.algebra.program import (
+    Comparison,
+    NormBound,
+    Program,
+    Region,
+    Variable,
+    constraint,
+    variable,
+)
+from reformulate.ambiguity.blocks import SAMPLE, BlockRegion, BlockStatement
+from reformulate.derivation.structure import RiskKind, Structure
 
 CONSTANT_COST = Name("c0")
 
@@ -17,21 +28,19 @@ CONSTANT_COST = Name("c0")
 class TwoStage:
     """`first_stage`, plus the worst-case risk of the optimal value of `recourse`.
 
-    The worst case is over the distributions on `support` that the ambiguity set holds. A risk with
-    `pieces` is `min over theta of theta + E[max over t of alpha_t (Z - theta) + beta_t]`.
-    A robust problem has no `samples`, and a problem without a first stage no variables in it.
+    The worst case is over the distributions of the `statement`, on `support` within `region`.
+    A risk with `pieces` is `min over theta of theta + E[max_t alpha_t (Z - theta) + beta_t]`.
+    A statement of one group has no `samples`, and an absent first stage no variables.
     """
 
     first_stage: Program
     recourse: Program
     support: Region
-    ambiguity: AmbiguityKind
+    statement: BlockStatement
     risk: RiskKind
     samples: Index | None
     pieces: Index | None
-    norm: Norm = 1
-    lopsided: bool = True
-    fixed_mean: bool = False
+    region: BlockRegion
 
     @property
     def scenario(self) -> Name:
@@ -42,14 +51,52 @@ class TwoStage:
         assert self.samples is not None
         return Expression.of(replace(self.scenario, hat=True, indices=(self.samples,)))
 
+    @property
+    def level(self) -> Expression:
+        """`s_i`, which bounds a group's loss."""
+        return scalar("s", self.samples) if self.samples else scalar("s")
+
+    def expression(self, formula: Formula) -> Expression:
+        def leaf(item: Name | int) -> Expression:
+            return self.sample if item == SAMPLE.name else Expression.of(item)
+
+        return formula.evaluate({"leaf": leaf, "trace": trace, "total": total})
+
+    def within(self, region: BlockRegion) -> Region:
+        """The lifted coordinates and the rows of a region, with the inequalities first."""
+        rows = [balanced(self.expression(row), "<=") for row in region.inequalities]
+        rows += [balanced(self.expression(row), "==") for row in region.equalities]
+        norms = tuple(
+            NormBound(
+                self.expression(norm.bound),
+                self.expression(norm.entries),
+                self.expression(norm.weights) if norm.weights else None,
+            )
+            for norm in region.norms
+        )
+        return Region(tuple(Variable(u.name) for u in region.lifted), tuple(rows), norms=norms)
+
+    def scenarios(self, cell: BlockRegion) -> Region:
+        """The part of the support that lies in a cell."""
+        more, support = self.within(self.region & cell), self.support
+        rows = support.constraints + more.constraints
+        return Region(support.points + more.points, rows, norms=more.norms)
+
+
+def balanced(residual: Expression, sense: Literal["<=", "=="]) -> Comparison:
+    """`0 <= residual` or `residual == 0`, with the subtracted terms on the other side."""
+    taken = (term for term in residual.terms if term.coefficient.could_extract_minus_sign())
+    small = -Expression(tuple(taken), residual.shape)
+    left, right = (small, residual + small) if sense == "<=" else (residual + small, small)
+    return constraint(left, sense, right)
+
 
 def stated(structure: Structure) -> TwoStage:
     """The problem in standard form, without the parts that it does not have."""
     argument = "x" if structure.first_stage else None
     x, xi, y = vector("x", "N1"), vector("xi", "K"), vector("y", "N2")
     T, h = matrix("T", "M", "K", argument=argument), vector("h", "M", argument=argument)
-    uncertain_costs = structure.uncertain_costs and structure.ambiguity != "1-wasserstein"
-    Q = matrix("Q", "N2", "K") * int(uncertain_costs)
+    Q = matrix("Q", "N2", "K") * int(structure.uncertain_costs)
     first_stage = Program(
         "minimize",
         (vector("c", "N1").T @ x if structure.first_stage else zero())
@@ -79,13 +126,11 @@ def stated(structure: Structure) -> TwoStage:
         first_stage,
         recourse,
         support,
-        structure.ambiguity,
+        structure.statement,
         structure.risk,
-        None if structure.ambiguity == "robust" else samples,
+        samples if structure.statement.by_sample else None,
         None if structure.risk == "expectation" else Index("t", Dimension.of("T")),
-        structure.norm,
-        structure.lopsided,
-        structure.fixed_mean,
+        structure.region,
     )
 
 

@@ -60,6 +60,7 @@ class Domain:
 
     It is `{z : equalities @ z == 0, z[nonnegative] >= 0}`, and the last coordinate homogenises.
     Copositivity asks only for the signs: the equalities went into the matrix, with multipliers.
+    An entry of the last column is a `Polynomial` in the sample where a row holds the sample.
     `centre` gives some coordinates the values, in the sample, that the domain is known to reach.
     """
 

@@ -10,9 +10,10 @@ import sympy
 
 from reformulate.algebra.names import UNIT, WEIGHTS, Dimension, Name
 from reformulate.algebra.scalar_program import Entry, ScalarProgram, sympy_matrix, sympy_number
+from reformulate.ambiguity.registry import stated_set, statement_of
+from reformulate.ambiguity.transport import ONES
 from reformulate.derivation import meaning
 from reformulate.derivation.derive import Derivation
-from reformulate.derivation.first_order import DOWN, UP
 from reformulate.derivation.slacks import SLACK_ROWS
 from reformulate.entries.program import Unknown
 from reformulate.printing import boxes
@@ -32,9 +33,8 @@ from reformulate.printing.entry_programs import EntryPrograms, grid
 from reformulate.printing.layout import MOST_DATA
 from reformulate.printing.notation import Notation, key_of
 from reformulate.printing.scalars import SAMPLES, Scalars
-from reformulate.problem.ambiguity import Chebyshev, Wasserstein
 from reformulate.problem.names import entry_names
-from reformulate.problem.risk import CVaR, Expectation
+from reformulate.problem.risk import CVaR, Expectation, MeanCVaR
 from reformulate.problem.standard import Declaration, Problem
 from reformulate.rational.polynomial import Symbol
 
@@ -60,20 +60,23 @@ def _name(label: str, *sizes: str, argument: str | None = None) -> Name:
     return Name(label, (rows, columns), argument=argument)
 
 
+def _in_sympy(value: Any) -> Any:
+    """A family of matrices gets a row for each member."""
+    array = np.asarray(value, dtype=object)
+    return sympy_matrix(array.reshape(len(array), -1)) if array.ndim else sympy_number(array.item())
+
+
 def data(problem: Problem) -> dict[Name, Any]:
     """The standard form's data as SymPy numbers and matrices, but for the samples and weights."""
     first, support, recourse = problem.first_stage, problem.uncertainty, problem.recourse
     x = [Entry.of(Symbol("x", (n,))) for n in range(first.size)]
     T = sum((x[n] * sympy_matrix(Tx) for n, Tx in recourse.Tx.items()), sympy_matrix(recourse.T0))
     h = sympy_matrix(recourse.h0) + sympy_matrix(recourse.H) * sympy.Matrix(len(x), 1, x)
-    argument, ambiguity = "x" if x else None, problem.ambiguity
-    numbers = {"c0": first.constant}
-    if isinstance(ambiguity, Wasserstein):
-        numbers |= {"epsilon": ambiguity.radius, UP: ambiguity.up, DOWN: ambiguity.down}
-    if isinstance(ambiguity, Chebyshev):
-        numbers |= {"gamma1": ambiguity.gamma1, "gamma2": ambiguity.gamma2}
+    argument, of_set = "x" if x else None, stated_set(problem).data
+    own = {Name("c0"): sympy_number(first.constant)}
+    own |= {formula.name: _in_sympy(v) for formula, v in of_set.items() if formula != ONES}
     slacks = np.eye(len(support.t), dtype=int).astype(object)[~support.equality]
-    return {Name(label): sympy_number(value) for label, value in numbers.items()} | {
+    return own | {
         _name("alpha", "T"): sympy_matrix(np.array(problem.risk.slopes, dtype=object)),
         _name("beta", "T"): sympy_matrix(np.array(problem.risk.intercepts, dtype=object)),
         _name("c", "N1"): sympy_matrix(first.c),
@@ -92,14 +95,14 @@ def data_in(problem: Problem, derivation: Derivation) -> dict[Name, Any]:
     """The standard form's data whose letters are not variables, and what the steps brought in."""
     blocks, own = derivation.blocks, data(problem)
     variables = {key_of(variable.name) for variable in blocks.variables}
-    told = {"x", "xi_hat", "delta", WEIGHTS, *(name.label for name in own), *variables}
+    told = {"x", "xi_hat", "delta", WEIGHTS, ONES.name.label, *map(key_of, own), *variables}
     factors = (f for each in blocks.expressions for term in each.terms for f in term.factors)
     further = {
         name.family: name
         for name in (factor.name for factor in factors)
         if key_of(name) not in told and not name.extended and not name.is_unit_vector
     }
-    values = {name: value for name, value in own.items() if name.label not in variables}
+    values = {name: value for name, value in own.items() if key_of(name) not in variables}
     return values | {
         further[n]: v for n, v in (derivation.values if further else {}).items() if n in further
     }
@@ -150,7 +153,8 @@ def _members(name: Name, value: Any, notation: Notation, scalar: Scalars) -> lis
         (notation.name(name.family, [digits(n + 1)]), _tuple(value[n, :], scalar))
         for n in range(value.rows)
     )
-    return [*paragraph(("The values of ", notation.name(name), " are")), Equations(pairs)]
+    lead = ("The values of ", notation.name(name), ", row by row," * (name.rank == 2), " are")
+    return [*paragraph(lead), Equations(pairs)]
 
 
 def _matrix(value: Any, scalar: Scalars) -> Math:
@@ -243,9 +247,13 @@ def _subsets(problem: Problem, notation: Notation) -> list[Sentence]:
 
 
 def _risk(problem: Problem, scalar: Scalars) -> Sentence:
-    if not isinstance(problem.risk, CVaR):
+    risk = problem.risk
+    if not isinstance(risk, CVaR | MeanCVaR):
         return ()
-    return ("The risk is the CVaR of the tail of mass ", scalar(problem.risk.level), ".")
+    shares: Sentence = ()
+    if isinstance(risk, MeanCVaR):
+        shares = (scalar(1 - risk.weight), " times the mean plus ", scalar(risk.weight), " times ")
+    return ("The risk is ", *shares, "the CVaR of the tail of mass ", scalar(risk.level), ".")
 
 
 def _parameters(problem: Problem, notation: Notation) -> Sentence:
@@ -309,12 +317,17 @@ def entry_conventions(problem: Problem, notation: Notation, lifted: bool) -> lis
         ("Subscripts give ", *series(parts), ", as far as a symbol has them, and count from 1.")
     ]
     if lifted:
+        pairs = zip(stated_set(problem).statement.cells, statement_of(problem).cells, strict=True)
+        regions = [cell.region for named, cell in pairs if not named.is_sample]
         counts = {
-            "uncertain parameters": problem.uncertainty.size,
-            "multipliers of the recourse rows": len(problem.recourse.W),
-            "slacks of the support": np.count_nonzero(~problem.uncertainty.equality),
+            "uncertain parameters": [problem.uncertainty.size],
+            "lifted coordinates": [regions[0].lifted] if regions else [],
+            "multipliers of the recourse rows": [len(problem.recourse.W)],
+            "slacks of the support": [len(region.inequalities) for region in regions],
         }
-        rows: list[Sentence] = [(f"the {what} ({n})",) for what, n in counts.items() if n]
+        rows: list[Sentence] = [
+            (f"the {what} ({' or '.join(map(str, n))})",) for what, n in counts.items() if any(n)
+        ]
         opening = "The rows of a matrix belong, in this order, to "
         sentences.append((opening, *series([*rows, ("the constant 1",)]), "."))
     return sentences

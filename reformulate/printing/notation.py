@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from reformulate.algebra.names import Dimension, Index, Name, Subset
+from reformulate.algebra.names import UNIT_VECTOR, Dimension, Index, Name, Subset
+from reformulate.ambiguity.transport import ONES
 from reformulate.errors import InputError
 from reformulate.printing import boxes
 from reformulate.printing.boxes import Box, Math, fenced, fused, joined, letter, row, scripted
@@ -17,6 +18,7 @@ _SUBSETS = {
     "recourse_inequalities": "M",
     "support_inequalities": "J",
 }
+_STEMS = {UNIT_VECTOR: "e", ONES.name.label: "1"}
 _DECORATIONS = re.compile(r"\\(?:math[a-z]+|bm|boldsymbol|text[a-z]*|operatorname)(?![A-Za-z])")
 _TIGHT_COMMA = boxes.mark(",", 0.3)
 
@@ -85,7 +87,7 @@ class Notation:
         """The letter with its face and accents."""
         key = key_of(name)
         self.used.add(key)
-        label = "e" if name.is_unit_vector else _split(name.label)[0]
+        label = _STEMS.get(name.label) or _split(name.label)[0]
         own = key != name.label and key in self._given
         stem = self._given[key] if own else self._base(name.label, label)
         capital = re.fullmatch("[A-Z]", stem.latex)
@@ -214,7 +216,7 @@ def _split(label: str) -> tuple[str, Box | None]:
 
 def _spelled(label: str) -> Box:
     label = GREEK_NAMES.get(label, label)
-    if label in GREEK or re.fullmatch("[A-Za-z]", label):
+    if label in GREEK or re.fullmatch("[A-Za-z1]", label):
         return letter(label)
     latex, text = escaped(label).replace(r"\allowbreak{}", ""), printable(label)
     ems = sum(letter_width(c) if c.isascii() else 4.6 for c in text)

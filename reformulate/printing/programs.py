@@ -14,9 +14,11 @@ from reformulate.algebra.program import (
     Definition,
     Membership,
     NonnegativeForm,
+    NormBound,
     Program,
     Region,
     Variable,
+    name_of,
 )
 from reformulate.entries.program import Cone
 from reformulate.printing import boxes
@@ -99,15 +101,23 @@ class Programs:
         return Row(body, boxes.joined(quantifiers, Break(1, boxes.SPACE)))
 
     def region(self, region: Region) -> Math:
-        points = self.declarations(region.points)
-        if not region.constraints:
-            return points
+        points, conditions = self.declarations(region.points), self.conditions(region)
+        return row(points, boxes.COLON, Break(-1), listed(conditions)) if conditions else points
+
+    def conditions(self, region: Region) -> list[Math]:
         rows = [self.constraint(each) for each in region.constraints]
-        conditions = [
+        return [
             row(r.body, Break(1, boxes.QUAD), r.quantifier) if r.quantifier else r.body
             for r in rows
-        ]
-        return row(points, boxes.COLON, Break(-1), listed(conditions))
+        ] + [self.norm_bound(each) for each in region.norms]
+
+    def norm_bound(self, norm: NormBound) -> Math:
+        entries = self.expression(norm.entries)
+        if norm.weights:
+            half = boxes.mark("1/2", 1.5)
+            root = self.notation.name(name_of(norm.weights), power=half)
+            entries = row(root, boxes.fenced(entries))
+        return related(boxes.norm(entries), boxes.SENSES["<="], self.expression(norm.bound))
 
     def _comparison(self, comparison: Comparison, unknowns: Container[Name]) -> Math:
         if comparison.sense not in boxes.SENSES:

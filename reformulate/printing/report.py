@@ -17,6 +17,7 @@ from reformulate.derivation.two_stage import CONSTANT_COST, TwoStage, stated
 from reformulate.entries.program import Cone
 from reformulate.errors import InputError
 from reformulate.printing import boxes, two_stage
+from reformulate.printing.ambiguity_sets import AmbiguitySet
 from reformulate.printing.boxes import fused, row
 from reformulate.printing.cones import Cones
 from reformulate.printing.document import Block, Heading, Sentence, paragraph, series
@@ -26,7 +27,6 @@ from reformulate.printing.layout import Fitted, Page, lay_out
 from reformulate.printing.notation import Notation, unknown_node
 from reformulate.printing.programs import Programs
 from reformulate.printing.scalars import Scalars
-from reformulate.problem.ambiguity import Wasserstein
 from reformulate.problem.standard import Problem
 from reformulate.relation import Relation
 
@@ -93,9 +93,13 @@ def _hardest_cone(derivation: Derivation) -> Cone | None:
 def _program_title(derivation: Derivation) -> str:
     if cone := _hardest_cone(derivation):
         return f"{_KINDS[cone]} program"
-    if derivation.structure.ambiguity == "empirical":
+    if derivation.structure.statement.is_sample_average:
         return ("Dual sample" if derivation.at_fixed_decision else "Sample") + " average program"
     return "Dual program" if derivation.at_fixed_decision else "Derived program"
+
+
+def _explanation(step: Step) -> Sentence:
+    return (step.explanation, f" In the paper, see {step.cites}." if step.cites else "")
 
 
 def _claim(step: Step) -> str:
@@ -134,16 +138,12 @@ class _Composer:
         if isinstance(printed, Applied):
             return self.blocks(printed.step, False) + self._stage(printed.stage)
         if isinstance(printed, Step):
-            words = paragraph((printed.explanation,), (_claim(printed),))
+            words = paragraph(_explanation(printed), (_claim(printed),))
             return [Heading(printed.name[:1].upper() + printed.name[1:]), *words]
         return self._stage(printed)
 
     def _problem(self, problem: Problem) -> list[Block]:
-        ball, shaped = None, problem
-        if isinstance(problem.ambiguity, Wasserstein) and not problem.is_sample_average:
-            # The statement needs no derivation, so any ball has the right structure.
-            ball, shaped = problem.ambiguity, replace(problem, ambiguity=Wasserstein(Fraction(1)))
-        statement = two_stage.describe(stated(Structure.of(shaped)), self.printer, ball)
+        statement = two_stage.describe(stated(Structure.of(problem)), self.printer)
         notes = paragraph(*self._notes())
         return [
             *_opening(problem),
@@ -164,8 +164,10 @@ class _Composer:
         blocks += paragraph(*self._conclusion(derivation))
         origin: list[Block] = []
         if not steps and derivation.level == "block":
-            brief = two_stage.in_brief(stated(derivation.structure), self.printer)
-            origin = paragraph(brief, *self._notes())
+            start = stated(derivation.structure)
+            origin = paragraph(two_stage.in_brief(start, self.printer), *self._notes())
+            if start.statement.shown:
+                origin += AmbiguitySet(start, self.printer).describe() + paragraph(*self._notes())
         extra: dict[Name, Any] = {}
         if isinstance(derivation.delta, Fraction):
             extra[Name("delta")] = sympy_number(derivation.delta)
@@ -198,7 +200,7 @@ class _Composer:
         ):
             step, stage = applied.step, applied.stage
             blocks.append(Heading(f"Step {number + 1}: {step.name}"))
-            blocks += paragraph((step.explanation,))
+            blocks += paragraph(_explanation(step))
             if (
                 isinstance(stage, TwoStage)
                 and isinstance(before, TwoStage)
@@ -206,7 +208,7 @@ class _Composer:
             ):
                 cost = two_stage.recourse_cost(stage, self.notation)
                 blocks[-1:] = paragraph(
-                    (step.explanation,), ("In place of ", cost, " comes the optimal value of")
+                    _explanation(step), ("In place of ", cost, " comes the optimal value of")
                 )
                 blocks += self._stage(stage.recourse)
             else:

@@ -20,6 +20,7 @@ from reformulate.algebra.program import (
     Variable,
 )
 from reformulate.algebra.scalar_program import ScalarConstraint, ScalarProgram
+from reformulate.ambiguity.blocks import BlockRegion
 from reformulate.derivation.derive import Derivation
 from reformulate.derivation.step import Applied, Stage, Verdict
 from reformulate.derivation.two_stage import TwoStage
@@ -29,7 +30,7 @@ from reformulate.printing.cones import Cones
 from reformulate.printing.entry_programs import EntryPrograms, symbol_of
 from reformulate.printing.glossary import data, declarations
 from reformulate.printing.latex import written
-from reformulate.printing.notation import Notation, unknown_node
+from reformulate.printing.notation import Notation, key_of, unknown_node
 from reformulate.printing.programs import Programs
 from reformulate.printing.report import Names, compose
 from reformulate.printing.scalars import SAMPLES
@@ -87,6 +88,7 @@ def _step(applied: Applied, verdict: Verdict) -> Json:
         "explanation": step.explanation,
         "relation": verdict.relation.value,
         "since": step.since,
+        "cites": step.cites,
         "hypothesis": hypothesis,
         "overall": verdict.overall.value,
     }
@@ -102,7 +104,7 @@ def _data(problem: Problem) -> Json:
 
     first, support = problem.first_stage, problem.uncertainty
     values = {
-        name.label: value.tolist() if name.rank == 2 else list(value) if name.rank else value
+        key_of(name): value.tolist() if name.rank == 2 else list(value) if name.rank else value
         for name, value in data(problem).items()
     }
     arrays = {"A": first.A, "b": first.b, "xi_hat": support.samples, "w": support.weights}
@@ -138,8 +140,8 @@ class _Writer:
             return {
                 "first_stage": self.stage(stage.first_stage),
                 "recourse": self.stage(stage.recourse),
-                "support": self._region(stage.support),
-                "ambiguity": stage.ambiguity,
+                "support": self._region(stage.scenarios(BlockRegion())),
+                "ambiguity": stage.statement.name,
                 "risk": stage.risk,
             }
         if isinstance(stage, ScalarProgram):
@@ -181,6 +183,14 @@ class _Writer:
         return {
             "points": [self._variable(point) for point in region.points],
             "constraints": [self._constraint(each) for each in region.constraints],
+            "norms": [
+                {
+                    "entries": self._expression(each.entries),
+                    "weights": self._expression(each.weights) if each.weights else None,
+                    "bound": self._expression(each.bound),
+                }
+                for each in region.norms
+            ],
         }
 
     def _constraint(self, constraint: Constraint) -> Json:

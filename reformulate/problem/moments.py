@@ -14,7 +14,7 @@ from reformulate.rational.linear import null_space
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class MeanAndCovariance:
     """The covariance is that of the weighted samples themselves, with no correction for bias."""
 
     mean: Exact
@@ -22,7 +22,7 @@ class Moments:
 
 
 @lru_cache(maxsize=8)
-def sample_moments(uncertainty: Uncertainty) -> Moments:
+def sample_moments(uncertainty: Uncertainty) -> MeanAndCovariance:
     weights = uncertainty.weights
     points = np.column_stack([uncertainty.samples, np.full(len(weights), ONE)])
     if not is_numeric(points):
@@ -33,7 +33,7 @@ def sample_moments(uncertainty: Uncertainty) -> Moments:
     else:
         second = from_flint(to_flint(points.T) * to_flint(points * weights[:, None]))
     mean = second[-1, :-1]
-    return Moments(mean, second[:-1, :-1] - np.outer(mean, mean))
+    return MeanAndCovariance(mean, second[:-1, :-1] - np.outer(mean, mean))
 
 
 def on_affine_hull(problem: Problem) -> Problem:

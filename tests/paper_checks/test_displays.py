@@ -62,7 +62,7 @@ def test_the_displays_hold_but_for_one_block():
 
 @pytest.mark.parametrize(
     ("module", "name"),
-    [(worst_case, "transport_cost"), (worst_case, "transport_budget"), (lifting, "priced")],
+    [(worst_case, "priced_moments"), (worst_case, "priced_offsets"), (lifting, "priced")],
 )
 def test_a_wrong_factor_in_the_engine_is_not_taken_for_a_misprint(plant, module, name):
     right = getattr(module, name)

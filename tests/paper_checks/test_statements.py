@@ -110,8 +110,8 @@ def test_without_the_squared_equalities_lemma_2_fails(plant):
     ],
 )
 def test_half_the_budget_in_the_engine_refutes_a_theorem(plant, name):
-    right = worst_case.transport_budget
-    plant(worst_case, "transport_budget", lambda *arguments: right(*arguments) / 2)
+    right = worst_case.priced_offsets
+    plant(worst_case, "priced_offsets", lambda *arguments: right(*arguments) / 2)
     row = CATALOGUE[name]
     assert replace(row, checks=row.checks[-1:], doubts=()).check(SOME).verdict == "refuted"
 

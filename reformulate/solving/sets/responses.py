@@ -10,8 +10,8 @@ import numpy as np
 
 from reformulate.deadline import Deadline
 from reformulate.derivation.derive import derive
-from reformulate.derivation.first_order import RESPONSES
 from reformulate.derivation.lowering import lower
+from reformulate.derivation.steepest_slope import RESPONSES
 from reformulate.entries.program import RADIUS
 from reformulate.exact.decisions import repaired
 from reformulate.exact.model import Model

@@ -190,7 +190,7 @@ def test_a_planted_error_reaches_the_forms(monkeypatch):
     problem = load(spec_path("hinges"))
     right = value(problem, "socp")
     with monkeypatch.context() as patch:
-        patch.setattr(worst_case, "transport_budget", lambda: scalar("epsilon"))
+        patch.setattr(worst_case, "priced_offsets", lambda _: scalar("epsilon") * scalar("lambda"))
         clear_caches()
         wrong = value(problem, "socp")
     clear_caches()

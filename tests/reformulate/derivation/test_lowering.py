@@ -216,8 +216,8 @@ def test_the_first_stage_comes_with_its_rows_and_integrality():
 @pytest.mark.parametrize(
     ("module", "name"),
     [
-        (worst_case, "transport_cost"),
-        (worst_case, "transport_budget"),
+        (worst_case, "priced_moments"),
+        (worst_case, "priced_offsets"),
         (worst_case, "disutility"),
         (slacks, "slack_coefficient"),
         (lifting, "perturbation"),

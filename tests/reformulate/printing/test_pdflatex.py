@@ -5,6 +5,9 @@ import re
 
 import pytest
 
+from reformulate.ambiguity import wasserstein
+from reformulate.ambiguity.chebyshev import near_moments
+from reformulate.ambiguity.robust import ANY_DISTRIBUTION
 from reformulate.derivation.alternatives import FORMS, derive_alternative
 from reformulate.derivation.derive import derive
 from reformulate.derivation.structure import Structure
@@ -46,13 +49,13 @@ def test_general_forms_and_own_programs_fit(tmp_path):
     structures = [
         None,
         Structure(risk="cvar", weighted=True),
-        Structure(ambiguity="robust"),
-        Structure(ambiguity="chebyshev"),
+        Structure(ANY_DISTRIBUTION),
+        Structure(near_moments()),
     ]
     derived = [derive(s, program="completely-positive", delta=True) for s in structures]
     derived += [derive_alternative(None, form) for form in FORMS]
     for norm in (1, 2):
-        ball = Structure(ambiguity="1-wasserstein", risk="cvar", norm=norm)
+        ball = Structure(wasserstein.ball(1, norm), risk="cvar", uncertain_costs=False)
         derived.append(derive(ball, program="completely-positive"))
     fragments = [to_latex(derivation, steps=True) for derivation in derived]
     names = {"lambda": r"\nu_0", "Q": r"\tilde{A}", "xi": "u", "psi": "v^*", "size_I": "N"}

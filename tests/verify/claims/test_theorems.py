@@ -51,11 +51,15 @@ def cost_scaled(factor):
 
 
 SLIPS = {
-    "transport doubled": (worst_case, "transport_cost", scaled(2)),
-    "transport halved": (worst_case, "transport_cost", scaled(Fraction(1, 2))),
-    "radius not squared": (worst_case, "transport_budget", lambda _: lambda: scalar("epsilon")),
-    "budget quartered": (worst_case, "transport_budget", scaled(Fraction(1, 4))),
-    "budget quadrupled": (worst_case, "transport_budget", scaled(4)),
+    "transport doubled": (worst_case, "priced_moments", scaled(2)),
+    "transport halved": (worst_case, "priced_moments", scaled(Fraction(1, 2))),
+    "radius not squared": (
+        worst_case,
+        "priced_offsets",
+        lambda _: lambda _: scalar("epsilon") * scalar("lambda"),
+    ),
+    "budget quartered": (worst_case, "priced_offsets", scaled(Fraction(1, 4))),
+    "budget quadrupled": (worst_case, "priced_offsets", scaled(4)),
     "cost negated": (worst_case, "disutility", cost_scaled(-1)),
     "cost dropped": (worst_case, "disutility", cost_scaled(0)),
     "delta negated": (lifting, "perturbation", scaled(-1)),

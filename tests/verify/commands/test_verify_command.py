@@ -47,7 +47,7 @@ def test_a_spec_to_which_no_claim_applies_is_inconclusive(capsys):
 
 def test_a_refutation_exits_1_with_a_spec(capsys):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(worst_case, "transport_budget", lambda: scalar("epsilon"))
+        patch.setattr(worst_case, "priced_offsets", lambda _: scalar("epsilon") * scalar("lambda"))
         clear_caches()
         options = ["--claims", "exactness", "--json", "--junit", "r.xml", "--out", "found/here"]
         status = main(["verify", *options])

@@ -1,4 +1,7 @@
-"""1-Wasserstein balls: the sample average plus a price on the cost's steepest slope."""
+"""Theorem 6: the sample average plus a price on the cost's steepest slope.
+
+This is the worst case where costs are certain and only the mean length of a move is bounded.
+"""
 
 from __future__ import annotations
 
@@ -18,21 +21,24 @@ from reformulate.algebra.program import (
     name_of,
     variable,
 )
+from reformulate.ambiguity.blocks import BlockRegion
+from reformulate.ambiguity.transport import DOWN, UP, Transport
 from reformulate.derivation import worst_case
 from reformulate.derivation.two_stage import TwoStage
 from reformulate.entries.program import Cone
 
-STEEPEST, UP, DOWN = "alpha_max", "w_up", "w_down"
+STEEPEST = "alpha_max"
 # For a move up and a move down: the labels of the recourse's response, and of the multipliers of
 # its rows and of its cost.
 RESPONSES = (("phi", "u", "mu"), ("psi", "v", "eta"))
 
 
 def whole_space(stage: TwoStage) -> TwoStage:
-    return replace(stage, support=Region((variable(Expression.of(stage.scenario)),)))
+    everywhere = Region((variable(Expression.of(stage.scenario)),))
+    return replace(stage, support=everywhere, region=BlockRegion())
 
 
-def steepest_slope(stage: TwoStage) -> Program:
+def price_slope(stage: TwoStage, transport: Transport) -> Program:
     """From `sup E[loss]` over the ball, with the recourse problem as a maximum, to
 
     minimise the sample average + epsilon lambda, where lambda bounds the dual norm of the gradient
@@ -43,8 +49,9 @@ def steepest_slope(stage: TwoStage) -> Program:
     slope = gradient(recourse.objective, stage.scenario).row(k)
     rows = tuple(c for c in recourse.constraints if isinstance(c, Comparison))
     variables, norm = [variable(price, nonnegative=True)], list[Constraint]()
-    bounds = (scalar(UP) * price, scalar(DOWN) * price) if stage.lopsided else (price, price)
-    if stage.norm != 1:
+    up, down = map(stage.expression, (UP, DOWN))
+    bounds = (up * price, down * price) if transport.lopsided else (price, price)
+    if transport.norm != 1:
         entries = vector("g", k.size)
         variables.append(variable(entries))
         bounds = (entries.row(k), entries.row(k))
@@ -54,7 +61,7 @@ def steepest_slope(stage: TwoStage) -> Program:
                 Cone.SECOND_ORDER,
                 multipliers=(((0, 0), "rho"), ((1, 0), "d")),
             )
-            if stage.norm == 2
+            if transport.norm == 2
             else constraint(total(entries.row(k), k), "<=", price, multiplier="rho")
         )
     slopes = [
@@ -65,12 +72,13 @@ def steepest_slope(stage: TwoStage) -> Program:
         for signed, bound, labels in zip((slope, -slope), bounds, RESPONSES, strict=True)
     ]
     average = worst_case.sample_average(replace(stage, recourse=dualise(recourse)))
-    budget = scalar("epsilon") * (scalar(STEEPEST) if stage.pieces else 1)
+    multiplier = scalar(STEEPEST) * price if stage.pieces else price
     return Program(
         "minimize",
-        (average.objective + budget * price).sorted(lambda term: bool(term.sums)),
+        (average.objective + scalar("epsilon") * multiplier).sorted(lambda term: bool(term.sums)),
         (*average.variables, *variables),
         (*average.constraints, *slopes, *norm),
+        replaced=(*average.replaced, (name_of(price), multiplier)),
     )
 
 
