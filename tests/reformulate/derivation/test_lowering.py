@@ -14,6 +14,7 @@ from reformulate.derivation.by_entries import by_entries
 from reformulate.derivation.chain import fix_decision
 from reformulate.derivation.derive import clear_caches, derive
 from reformulate.derivation.lowering import lower
+from reformulate.derivation.meaning import radius_of
 from reformulate.entries.program import DELTA, RADIUS, SAMPLE, WEIGHT, Cone
 from reformulate.errors import InputError
 from reformulate.problem.ambiguity import Chebyshev, Empirical, Robust, Wasserstein
@@ -74,18 +75,45 @@ def instances(draw, ambiguities=AMBIGUITIES):
     return problem, xi, p, slack[~tight]
 
 
-def contents(program):
-    rows = sorted((c.cone, c.per_sample, repr(e)) for c in program.vectors for e in c.entries)
-    matrices = [(m.cone, m.order, m.per_sample, m.piece, m.entries) for m in program.matrices]
-    return program.sense, sorted(map(repr, program.unknowns)), program.objective, rows, matrices
+def contents(program, problem=None):
+    """With a problem, its radius is written in."""
+    radius = radius_of(problem) if problem else {}
+
+    def text(entry):
+        return repr(entry.substitute(radius))
+
+    rows = sorted((c.cone, c.per_sample, text(e)) for c in program.vectors for e in c.entries)
+    matrices = sorted(
+        (
+            m.cone,
+            m.order,
+            m.per_sample,
+            m.piece,
+            sorted((at, text(e)) for at, e in m.entries.items()),
+        )
+        for m in program.matrices
+    )
+    return (
+        program.sense,
+        sorted(map(repr, program.unknowns)),
+        text(program.objective),
+        rows,
+        matrices,
+    )
+
+
+def assert_blocks_and_entries_agree(problem, kind, perturbed=False):
+    expected = by_entries(problem, perturbed=perturbed, dual=kind != "copositive")
+    assert contents(lower(derive(problem, program=kind, delta=perturbed)), problem) == contents(
+        expected
+    )
 
 
 @given(instances(), st.sampled_from(KINDS), st.booleans())
 def test_blocks_and_entries_agree(instance, kind, perturbed):
     problem = instance[0]
     perturbed &= not problem.is_sample_average
-    expected = by_entries(problem, perturbed=perturbed, dual=kind != "copositive")
-    assert contents(lower(derive(problem, program=kind, delta=perturbed))) == contents(expected)
+    assert_blocks_and_entries_agree(problem, kind, perturbed)
 
 
 FIRST_ORDER = [
@@ -100,8 +128,7 @@ def test_blocks_and_entries_agree_on_the_other_sets(instance, kind):
     problem = instance[0]
     if problem.ambiguity in FIRST_ORDER:
         problem = replace(problem, recourse=replace(problem.recourse, Q=0 * problem.recourse.Q))
-    expected = by_entries(problem, dual=kind != "copositive")
-    assert contents(lower(derive(problem, program=kind))) == contents(expected)
+    assert_blocks_and_entries_agree(problem, kind)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -109,7 +136,9 @@ def test_blocks_and_entries_agree_on_the_other_sets(instance, kind):
 def test_blocks_and_entries_agree_without_recourse_rows(ambiguity, kind):
     problem = from_matrices(W=np.ones((0, 1)), q=[0], samples=[[1]], ambiguity=ambiguity)
     derivation = derive(problem, program=kind, level="entry")
-    assert contents(lower(derivation)) == contents(by_entries(problem, dual=kind != "copositive"))
+    assert contents(lower(derivation), problem) == contents(
+        by_entries(problem, dual=kind != "copositive")
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -118,8 +147,7 @@ def test_blocks_and_entries_agree_without_recourse_rows(ambiguity, kind):
 )
 def test_blocks_and_entries_agree_on_the_examples(name, kind):
     problem = load(spec_path(name))
-    expected = by_entries(problem, dual=kind != "copositive")
-    assert contents(lower(derive(problem, program=kind))) == contents(expected)
+    assert_blocks_and_entries_agree(problem, kind)
 
 
 def test_blocks_and_entries_agree_on_symbols():
@@ -130,7 +158,10 @@ def test_blocks_and_entries_agree_on_symbols():
     blocks, entries = lower(derive(problem)), by_entries(problem)
     assert blocks.matrices[0].entries.keys() == entries.matrices[0].entries.keys()
     pairs = [(e, entries.matrices[0].entries[at]) for at, e in blocks.matrices[0].entries.items()]
-    for one, other in [*pairs, (blocks.objective, entries.objective)]:
+    for one, other in [
+        *pairs,
+        (blocks.objective.substitute(radius_of(problem)), entries.objective),
+    ]:
         assert not any(sympy.expand(value) for value in (one - other).terms.values())
 
 
