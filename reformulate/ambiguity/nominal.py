@@ -21,7 +21,7 @@ from reformulate.rational.linear import null_space
 MEAN, COVARIANCE = named("mu", "K", hat=True), named("Sigma", "K", "K", hat=True, symmetric=True)
 DEVIATION = SCENARIO - MEAN
 SPREAD = DEVIATION @ DEVIATION.T
-_NORMALS = named("H", "Kn", "K")
+_NORMALS, _HEIGHTS = named("H", "Kn", "K"), named("g", "Kn")
 
 
 class AroundMoments(StatedByBlocks):
@@ -56,7 +56,9 @@ class AroundMoments(StatedByBlocks):
         # The support is convex, so it holds the samples' mean.
         cell = replace(statement.cells[0], centre=MEAN if self.mean is None else None)
         if flat and len(normals := null_space(covariance).T):
-            cell = replace(cell, region=BlockRegion(equalities=(_NORMALS @ DEVIATION,)))
-            data[_NORMALS], sizes["Kn"] = normals, len(normals)
-            words += " The rows of {H} span the null space of {Sigma_hat}."
+            cell = replace(cell, region=BlockRegion(equalities=(_NORMALS @ SCENARIO - _HEIGHTS,)))
+            data[_NORMALS], data[_HEIGHTS], sizes["Kn"] = normals, normals @ mean, len(normals)
+            words += (
+                " The rows of {H} span the null space of {Sigma_hat}, and take {mu_hat} to {g}."
+            )
         return StatedSet(replace(statement, cells=(cell,), words=words), data, sizes)
