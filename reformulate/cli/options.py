@@ -24,7 +24,7 @@ def add_problem_options(parser: argparse.ArgumentParser, *, fix: bool = True) ->
     parser.add_argument(
         "--radius",
         metavar="R",
-        help="replace the Wasserstein radius; an empirical problem becomes 2-Wasserstein",
+        help="replace the set's radius; an empirical problem becomes 2-Wasserstein",
     )
     parser.add_argument(
         "--set",

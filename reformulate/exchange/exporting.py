@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import textwrap
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -57,12 +57,18 @@ def export(source: Problem | Derivation, path: str | os.PathLike[str], **options
         raise InputError(str(path), "its ending names no format", "end it in .cbf or .dat-s")
     require_writable(path)
     named = named_form(source, **options)
+    problem = source if isinstance(source, Problem) else source.problem
+    maximizes = problem is not None and problem.maximizes
+    if maximizes:
+        # What was derived is the minimum of the negated objective.
+        named = replace(named, sign=-named.sign, relation=named.relation.mirrored)
     if kind == "SDPA" and named.integer.any():
         cause = "the problem has integer variables, which the SDPA format cannot hold"
         raise InputError(str(path), cause, "write a .cbf file, or fix them")
     first, mark = _NUMBERING_AND_COMMENT[kind]
     places = {name: _places(columns.ravel() + first) for name, columns in named.variables.items()}
-    exported = Exported(str(path), kind, named.relation, named.sign, _meaning(named), places)
+    meaning = _meaning(named, maximizes)
+    exported = Exported(str(path), kind, named.relation, named.sign, meaning, places)
     notes = [exported.meaning, f"Variables, counted from {first}, each name's entries row by row:"]
     notes += [f"{name}: {where}" for name, where in places.items()]
     lines = (line for note in notes for line in textwrap.wrap(ascii(note)[1:-1], 96))
@@ -75,9 +81,10 @@ def export(source: Problem | Derivation, path: str | os.PathLike[str], **options
     return exported
 
 
-def _meaning(named: NamedForm) -> str:
+def _meaning(named: NamedForm, maximizes: bool) -> str:
     value = "The optimal value" if named.sign > 0 else "Minus the optimal value"
-    return f"{value} of this minimisation is {_IS[named.relation]} the true value of the problem."
+    problem = "the problem, which maximizes" if maximizes else "the problem"
+    return f"{value} of this minimisation is {_IS[named.relation]} the true value of {problem}."
 
 
 def _places(columns: Ints) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from reformulate.errors import InputError
 from reformulate.plots.canvas import BLUE, GREEN, ORANGE, canvas
+from reformulate.problem.ambiguity import layers
 from reformulate.problem.numbers import exact_array
 from reformulate.problem.overrides import with_radius
 from reformulate.problem.standard import Problem
@@ -46,7 +47,8 @@ def plot_radius(
     """
     with_radius(problem, 0)  # Refuses a set that has none.
     if radii is None:
-        reach = 2 * float(getattr(problem.ambiguity, "radius", 0)) or default_radii(problem)[-1]
+        reach = 2 * float(getattr(layers(problem.ambiguity)[-1], "radius", 0))
+        reach = reach or default_radii(problem)[-1]
         radii = [float(f"{radius:.6g}") for radius in np.linspace(0, reach, 9)]
     places = _sorted(radii, "radii")
     figure, axes = canvas(axes, problem.name)
@@ -62,7 +64,7 @@ def plot_radius(
     if any(programs) and not options.get("delta") and options.get("method") != "conic":
         values = [program.value if program else None for program in programs]
         _curve(axes, places, values, "copositive program, tractable cone", ORANGE, "x", "--")
-    axes.set(xlabel="radius", ylabel="value")
+    axes.set(xlabel="radius", ylabel=_value_label(problem))
     _finish(axes)
     return figure
 
@@ -95,10 +97,14 @@ def plot_delta(
         axes.axhline(bound, color=BLUE, linestyle="--", linewidth=1)
     if len(finite) == 2:
         axes.axhspan(truth.lower, truth.upper, color=BLUE, alpha=0.15)
-    axes.set(xscale="log", xlabel=r"$\delta$", ylabel="value")
+    axes.set(xscale="log", xlabel=r"$\delta$", ylabel=_value_label(problem))
     axes.invert_xaxis()
     _finish(axes)
     return figure
+
+
+def _value_label(problem: Problem) -> str:
+    return "maximized value" if problem.maximizes else "value"
 
 
 def _sorted(given: Iterable[Any], name: str) -> list[float]:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from reformulate.ambiguity.registry import statement_of
 from reformulate.errors import InputError
 from reformulate.plots.canvas import BLUE, GREY, ORANGE, canvas
-from reformulate.problem.ambiguity import Wasserstein
 from reformulate.problem.names import entry_names, suggestion
 from reformulate.rational.arrays import Floats, floats
 from reformulate.solving.solution import Solution
@@ -42,7 +42,8 @@ def plot_worst_case(
     kept = _in_view(points, weights, samples)
     points, weights, left_out = points[kept], weights[kept], weights[~kept]
     origins = None
-    if isinstance(problem.ambiguity, Wasserstein):
+    # Where the samples are the set's groups, each atom comes from one of them.
+    if statement_of(problem).samples.size:
         origins = samples[[atom.sample for atom in atoms]][kept]
 
     figure, axes = canvas(axes, problem.name)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from reformulate.problem.convex_rows import NotEpigraphsError, region_rows
 from reformulate.problem.names import entry_names, number_text, row_terms, sum_text
 from reformulate.problem.properties import (
     bounded_support,
@@ -12,7 +13,7 @@ from reformulate.problem.properties import (
     sufficiently_expensive,
 )
 from reformulate.problem.rows import support_rows
-from reformulate.problem.standard import Problem
+from reformulate.problem.standard import Problem, Uncertainty
 from reformulate.rational.arrays import Exact
 
 FINDINGS = {
@@ -46,7 +47,7 @@ def inspect(problem: Problem) -> dict[str, Any]:
         "integer_variables": int(first.integer.sum()),
         "first_stage_constraints": len(first.b),
         "uncertain_variables": support.size,
-        "support_constraints": len(support.t) + int(support.nonnegative.sum()),
+        "support_constraints": len(support.t) + int(support.nonnegative.sum()) + _curved(support),
         "samples": len(support.samples),
         "recourse_variables": len(recourse.q),
         "recourse_constraints": len(recourse.W),
@@ -71,6 +72,15 @@ def inspection_text(report: dict[str, Any]) -> str:
             if len(entries) > SHOWN_LINES:
                 lines.append(f"    and {len(entries) - SHOWN_LINES:,} more, which --json prints")
     return "\n".join(lines)
+
+
+def _curved(support: Uncertainty) -> int:
+    """The region's constraints, without the rows that only define its lifted coordinates."""
+    region = support.region
+    try:
+        return len(region_rows(region).excesses) + len(region.equalities)
+    except NotEpigraphsError:
+        return len(region.inequalities + region.equalities) + len(region.norms)
 
 
 def _complete(problem: Problem) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from reformulate.errors import InputError
@@ -70,6 +70,20 @@ class Ambiguity(Validated):
     def statement(self, uncertainty: Uncertainty) -> Statement:
         """The set as bounds on expectations, before its cells are cut down to the support."""
         raise NotImplementedError
+
+
+def layers(ambiguity: Ambiguity) -> list[Ambiguity]:
+    """A set, then the one that it is cut out of if there is one, and so on to a named set."""
+    within = getattr(ambiguity, "within", None)
+    return [ambiguity, *(layers(within) if isinstance(within, Ambiguity) else ())]
+
+
+def with_settings(ambiguity: Ambiguity, **values: Any) -> Ambiguity:
+    """With other values for some fields of its named set."""
+    inner = layers(ambiguity)[1:]
+    return replace(
+        ambiguity, **({"within": with_settings(inner[0], **values)} if inner else values)
+    )
 
 
 def __getattr__(name: str) -> Any:

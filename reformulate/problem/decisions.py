@@ -1,11 +1,12 @@
 """The user's own first-stage variables, as against those that stand for a maximum of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from reformulate.errors import InputError
-from reformulate.problem.names import entry_names
+from reformulate.problem.names import entry_names, row_terms, row_text, shorten, sum_text
 from reformulate.problem.rows import is_numeric
 from reformulate.problem.standard import Declaration, FirstStage, Recourse
 from reformulate.rational.arrays import Floats, floats
@@ -46,6 +47,21 @@ def check_epigraph_variables(first: FirstStage, recourse: Recourse) -> None:
             continue
         cause = f"{entry_names(first.variables)[n]} {cause}"
         raise InputError("[first_stage] epigraph", cause, "list it under variables instead")
+
+
+def constraint_texts(first: FirstStage, rows: Sequence[int]) -> list[str]:
+    """In the user's variables: an epigraph variable is spelled out, and its own rows left out."""
+    names, added, defining = entry_names(first.variables), _epigraph_entries(first), set()
+    for n in added:
+        below = np.flatnonzero(first.A[:, n] < 0).tolist()
+        defining.update(below)
+        pieces = [np.append(first.A[m, :n], -first.b[m]) / -first.A[m, n] for m in below]
+        texts = [sum_text(row_terms(piece, [*names[:n], ""])) for piece in pieces]
+        is_abs = len(pieces) == 2 and not (pieces[0] + pieces[1]).any()
+        inside = shorten(texts[0] if is_abs else ", ".join(texts))
+        names[n] = f"{'abs' if is_abs else 'max'}({inside})"
+    shown = [m for m in rows if m not in defining]
+    return [row_text(first.A[m], first.b[m], first.equality[m], names) for m in shown]
 
 
 def completed(first: FirstStage, own: Floats) -> Floats:

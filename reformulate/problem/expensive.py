@@ -12,11 +12,12 @@ from functools import cache
 import numpy as np
 
 from reformulate.errors import Undecided
+from reformulate.problem.membership import outside_region
+from reformulate.problem.relaxation import Relaxation, negative_scenario
 from reformulate.problem.rows import (
     SYMBOLIC,
     is_numeric,
     minimise_on_support,
-    negative_at,
     support_rows,
     times,
 )
@@ -66,21 +67,40 @@ def sufficiently_expensive(problem: Problem) -> ExpensiveRecourse:
             return ExpensiveRecourse(True, "one dual point serves all", dual_point=witness)
     if problem.symbols and not is_numeric(support.S, support.t):
         return ExpensiveRecourse(None, SYMBOLIC)
-    inside = minimise_on_support(zeros(support.size), support)
-    if inside.status == "infeasible":
+    if minimise_on_support(zeros(support.size), support).status == "infeasible":
         return ExpensiveRecourse(None, "the support is empty")
     if certain:
-        return _fails(inside.point, witness)
+        inside = some_scenario(support)
+        if inside is None:
+            return ExpensiveRecourse(None, "no scenario of the support was found")
+        return _fails(inside, witness)
     for method in (_by_bounds, _by_scenarios, _by_directions, _by_selector):
         try:
             return method(support, dual)
         except Undecided:
             continue
-    return on_scenarios(support.samples, dual) or ExpensiveRecourse(
+    return on_scenarios(_samples_in_region(support), dual) or ExpensiveRecourse(
         None,
-        "no affine dual point was found, and both the support and the cone of recourse "
+        "no affine dual point was found, and the support's norms leave the recourse directions open"
+        if support.region
+        else "no affine dual point was found, and both the support and the cone of recourse "
         "directions are too large to enumerate",
     )
+
+
+def some_scenario(support: Uncertainty) -> Exact | None:
+    """Of a support whose linear rows do not clash. With a region, there may be none to be found."""
+    if not support.region:
+        return minimise_on_support(zeros(support.size), support).point
+    try:
+        return Relaxation(support).scenario()
+    except Undecided:
+        return next(iter(_samples_in_region(support)), None)
+
+
+def _samples_in_region(support: Uncertainty) -> Exact:
+    samples = support.samples
+    return samples[~outside_region(support.region, samples)] if support.region else samples
 
 
 class DualPolyhedra:
@@ -156,7 +176,13 @@ def _by_bounds(support: Uncertainty, dual: DualPolyhedra) -> ExpensiveRecourse:
 
 
 def _minimiser(support: Uncertainty) -> Callable[[tuple[Fraction, ...]], Fraction | None]:
-    """The least value of a linear function on the support, or None; a box needs no LP."""
+    """The least value of a linear function on the support, or None; a box needs no LP.
+
+    With a region it is only a lower bound.
+    """
+    if support.region:
+        relaxation = Relaxation(support)
+        return cache(lambda slope: relaxation.lower_bound(np.array(slope, dtype=object)))
     rows, bounds, equality = support_rows(support)
     is_box = not equality.any() and all(np.count_nonzero(rows, axis=1) <= 1)
     sides: dict[tuple[int, bool], list[Fraction]] = {}
@@ -180,6 +206,8 @@ def _enumerate(A: Exact, b: Exact, equality: Exact) -> Generators:
 
 
 def _by_scenarios(support: Uncertainty, dual: DualPolyhedra) -> ExpensiveRecourse:
+    if support.region:
+        raise Undecided("the support is no polyhedron in the scenario alone")
     found = _enumerate(*support_rows(support))
     rays = np.vstack([found.rays, found.lines, -found.lines])
     heights = np.concatenate([zeros(len(found.vertices)) + ONE, zeros(len(rays))])
@@ -198,7 +226,7 @@ def _by_scenarios(support: Uncertainty, dual: DualPolyhedra) -> ExpensiveRecours
 
 def _cheapening(direction: Exact, support: Uncertainty, recourse: Recourse) -> Exact | None:
     offset = times(recourse.q[None], direction)[0]
-    return negative_at(times(recourse.Q.T, direction), offset, support)
+    return negative_scenario(times(recourse.Q.T, direction), offset, support)
 
 
 def _by_directions(support: Uncertainty, dual: DualPolyhedra) -> ExpensiveRecourse:
@@ -214,7 +242,7 @@ def _by_directions(support: Uncertainty, dual: DualPolyhedra) -> ExpensiveRecour
 
 
 def _by_selector(support: Uncertainty, dual: DualPolyhedra) -> ExpensiveRecourse:
-    """One LP for `p(xi) = P (xi, 1)`, whose rows combine the slacks of the support and 1."""
+    """One LP for `p(xi) = P (xi, 1)`, whose rows combine the slacks of the linear rows and 1."""
     recourse, K = dual.recourse, support.size
     G, g, tight = support_rows(support)
     slacks = np.vstack([np.column_stack([-G, g]), identity(K + 1)[-1]])

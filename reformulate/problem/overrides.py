@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Empirical, Wasserstein
-from reformulate.problem.decisions import own_variables
-from reformulate.problem.names import entry_names, number_text, row_text, shorten, suggestion
+from reformulate.problem.decisions import constraint_texts, own_variables
+from reformulate.problem.fields import has_symbols
+from reformulate.problem.names import entry_names, number_text, shorten, suggestion
 from reformulate.problem.numbers import exact_number, shaped_array
 from reformulate.problem.rows import is_numeric
 from reformulate.problem.standard import FirstStage, Problem
@@ -20,19 +20,12 @@ from reformulate.rational.lp import solve_lp
 
 
 def with_radius(problem: Problem, radius: Any) -> Problem:
-    """A Wasserstein ball keeps its order and norm; an empirical problem becomes 2-Wasserstein."""
+    """The set keeps its other settings; an empirical problem becomes 2-Wasserstein."""
     value, ambiguity = exact_number(radius, "--radius"), problem.ambiguity
     if value < 0:
         raise InputError("--radius", f"the radius is {number_text(value)}", "give 0 or more")
-    if not isinstance(ambiguity, Wasserstein | Empirical):
-        raise InputError(
-            "--radius",
-            f"a {type(ambiguity).__name__.lower()} ambiguity set has no radius",
-            'leave the option out, or set kind = "wasserstein" in [ambiguity]',
-        )
-    ball = ambiguity if isinstance(ambiguity, Wasserstein) else Wasserstein(value)
-    changed = replace(problem, ambiguity=replace(ball, radius=value))
-    if not isinstance(ball.radius, Fraction):
+    changed = replace(problem, ambiguity=ambiguity.with_radius(value))
+    if has_symbols(ambiguity):
         changed = _without_unused_symbols(changed)
     # Either has been checked in part only.
     if problem.symbols or (problem.is_sample_average and value):
@@ -115,8 +108,8 @@ def _require_feasible(first: FirstStage, fixed: Mapping[int, Fraction]) -> None:
     )
     result = solve_lp(zeros(len(free)), A[:, free], room, equality=equality)
     if result.status == "infeasible":
-        names, broken = entry_names(first.variables), np.flatnonzero(result.multipliers)
-        texts = " together with ".join(row_text(A[m], b[m], equality[m], names) for m in broken)
+        broken = [kept[m] for m in np.flatnonzero(result.multipliers)]
+        texts = " together with ".join(constraint_texts(first, broken))
         raise InputError(
             "--fix",
             f"the values do not satisfy the first stage's {shorten(texts, 400)}",

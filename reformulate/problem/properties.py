@@ -7,9 +7,11 @@ inequality rows. A finding's `holds` is None when the question is left open, and
 from dataclasses import dataclass
 from functools import lru_cache
 
+from reformulate.errors import Undecided
 from reformulate.problem.expensive import ExpensiveRecourse, sufficiently_expensive
+from reformulate.problem.relaxation import endless_direction
 from reformulate.problem.rows import SYMBOLIC, is_numeric, support_rows
-from reformulate.problem.standard import Problem
+from reformulate.problem.standard import Problem, Uncertainty
 from reformulate.rational.arrays import ONE, Exact, zeros
 from reformulate.rational.linear import null_space
 from reformulate.rational.lp import solve_lp
@@ -44,7 +46,8 @@ class BoundedSupport:
 
     Let G be `S` followed by a row `-e_k` for each non-negative coordinate. If it is bounded, G has
     full column rank and `G' multipliers = 0`, with multipliers positive on the inequalities. If
-    not, the support goes on for ever along `direction`.
+    not, the support goes on for ever along `direction`. A support that only its region bounds has
+    no multipliers.
     """
 
     holds: bool | None
@@ -78,6 +81,19 @@ def bounded_support(problem: Problem) -> BoundedSupport:
     support = problem.uncertainty
     if problem.symbols and not is_numeric(support.S):
         return BoundedSupport(None, SYMBOLIC)
+    by_rows = _bounded_by_rows(support)
+    if by_rows.holds or not support.region:
+        return by_rows
+    try:
+        direction = endless_direction(support)
+    except Undecided:
+        return BoundedSupport(None, "no ray was found in its norm constraints, nor ruled out")
+    if direction is None:
+        return BoundedSupport(True, "its norms and absolute values leave the support no ray")
+    return BoundedSupport(False, "the support holds a ray", direction=direction)
+
+
+def _bounded_by_rows(support: Uncertainty) -> BoundedSupport:
     rows, _, equality = support_rows(support)
     lines = null_space(rows)
     if lines.shape[1]:

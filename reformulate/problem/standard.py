@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Ambiguity
+from reformulate.problem.ambiguity import Ambiguity, layers
 from reformulate.problem.fields import (
     Matrices,
     Validated,
@@ -36,6 +36,7 @@ from reformulate.problem.fields import (
 from reformulate.problem.risk import Expectation, Risk
 from reformulate.problem.settings import checked_weights
 from reformulate.problem.statement import Region
+from reformulate.problem.statement_checks import check_expectations, check_region
 from reformulate.rational.arrays import Exact, Mask
 
 
@@ -132,6 +133,7 @@ class Uncertainty(_Part):
         t, K = frozen_array(self.t, (None,), "Uncertainty.t"), len(nonnegative)
         samples = frozen_array(self.samples, (None, K), "Uncertainty.samples", symbols=False)
         weights = checked_weights(self.weights, len(samples))
+        check_region(self.region, K, "Uncertainty.region")
         self._store(
             variables=_declared(self.variables, K, "Uncertainty.variables"),
             nonnegative=nonnegative,
@@ -205,13 +207,13 @@ _FIELDS: dict[str, tuple[Any, str, str, str]] = {
         Ambiguity,
         "[ambiguity] kind",
         "an ambiguity set",
-        "Wasserstein(radius), Robust(), Empirical() or Chebyshev(gamma1, gamma2)",
+        "a set such as Wasserstein(radius), Robust(), Empirical() or Chebyshev(gamma1, gamma2)",
     ),
     "risk": (
         Risk,
         "[risk] kind",
         "a risk measure",
-        "Expectation(), CVaR(level) or Disutility(slopes, intercepts)",
+        "Expectation(), CVaR(level), MeanCVaR(level, weight) or Disutility(slopes, intercepts)",
     ),
     "maximizes": (bool, "maximizes", "a truth value", "True or False"),
 }
@@ -240,6 +242,11 @@ class Problem(Validated):
                 raise InputError(place, cause, f"give {example}")
         self._store(symbols=_declared(self.symbols, None, "symbols"))
         self._require_parts_to_fit()
+        for layer in layers(self.ambiguity):
+            if hasattr(layer, "subject_to"):
+                check_expectations(
+                    layer.subject_to, self.uncertainty.size, "[ambiguity] subject_to"
+                )
         self.ambiguity.require_to_fit(self.uncertainty)
 
     def _require_parts_to_fit(self) -> None:

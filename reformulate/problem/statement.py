@@ -12,6 +12,7 @@ docs/certificates.md gives the statement of each named set, entry by entry.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -36,6 +37,7 @@ __all__ = [
     "Region",
     "Statement",
     "symbols",
+    "triangle_order",
     "upper_triangle",
 ]
 
@@ -49,6 +51,11 @@ def symbols(name: str, count: int) -> list[Polynomial]:
 def upper_triangle(matrix: Sequence[Sequence[Item]]) -> tuple[Item, ...]:
     """The entries of a PSD bound: those on and above the diagonal, column by column."""
     return tuple(matrix[i][j] for j in range(len(matrix)) for i in range(j + 1))
+
+
+def triangle_order(entries: int) -> int:
+    """The order of the largest matrix whose upper triangle has no more entries than these."""
+    return (math.isqrt(8 * entries + 1) - 1) // 2
 
 
 def _renumbered(entries: Sequence[Polynomial], name: str, shift: int) -> tuple[Polynomial, ...]:

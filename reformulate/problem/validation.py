@@ -1,28 +1,30 @@
 """What makes a well-formed problem meaningless: no scenarios, stray samples, or no finite cost."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from reformulate.errors import InputError
+from reformulate.errors import InputError, Undecided
 from reformulate.problem.expensive import (
     DualPolyhedra,
     ExpensiveRecourse,
     on_scenarios,
+    some_scenario,
     sufficiently_expensive,
 )
+from reformulate.problem.membership import broken_text, outside_region, relative_excess
 from reformulate.problem.names import entry_names, point_text, row_text, shorten
-from reformulate.problem.numbers import CANCELLATION
+from reformulate.problem.numbers import CANCELLATION, ROUNDING
 from reformulate.problem.pairs import PairCone
+from reformulate.problem.relaxation import Relaxation
 from reformulate.problem.rows import minimise_on_support, support_rows, times
 from reformulate.problem.standard import Declaration, Problem, Recourse, Uncertainty
 from reformulate.rational.arrays import Exact, floats, zeros
 from reformulate.rational.lp import solve_lp
 
-# A miss of this share of a row's terms is far more likely a rounding error than a mistake.
-_LIKELY_ROUNDING = Fraction(1, 10**9)
 # Parts cannot be altered, so samples that were found sound with a recourse problem stay so.
 _sound: WeakKeyDictionary[Uncertainty, Recourse] = WeakKeyDictionary()
 
@@ -64,38 +66,54 @@ def require_well_posed(problem: Problem) -> None:
 
 
 def _require_samples_in_support(support: Uncertainty, place: Callable[[int], str]) -> None:
-    stray = first_stray(support)
-    if stray or not len(support.samples):
+    stray, region, samples = first_stray(support), support.region, support.samples
+    outside = np.flatnonzero(outside_region(region, samples)) if region and len(samples) else []
+    if stray or len(outside) or not len(samples):
         _require_scenarios(support)
-    if not stray:
-        return
-    sample, row = stray
-    names, point = _names(support.variables, "xi", support.size), support.samples[sample]
-    rows, bounds, equality = support_rows(support)
-    used = np.flatnonzero(rows[row])
-    cause = (
-        f"the sample is outside the support: {point_text(point[used], [names[k] for k in used])} "
-        f"breaks {row_text(rows[row], bounds[row], equality[row], names)}"
-    )
+    names = _names(support.variables, "xi", support.size)
+    if stray:
+        (sample, row), (rows, bounds, equality) = stray, support_rows(support)
+        used = np.flatnonzero(rows[row])
+        entries = point_text(samples[sample, used], [names[k] for k in used])
+        broken = f"{entries} breaks {row_text(rows[row], bounds[row], equality[row], names)}"
+        barely = _misses_by_rounding(samples[sample], rows[row], bounds[row], samples)
+        raise _stray_sample(place(sample), broken, barely)
+    for sample in map(int, outside):
+        point = samples[sample]
+        broken = f"{point_text(point, names)} breaks {broken_text(region, point, names)}"
+        barely = relative_excess(region, floats(point[None]))[0] <= ROUNDING
+        raise _stray_sample(place(sample), broken, barely)
+
+
+def _stray_sample(place: str, broken: str, by_rounding: bool) -> InputError:
+    cause = f"the sample is outside the support: {broken}"
     remedy = "correct the sample, or widen the support"
-    if _misses_by_rounding(point, rows[row], bounds[row], support.samples):
+    if by_rounding:
         cause += ", but only by what looks like a rounding error"
         remedy = (
             "move such samples onto the support with --round-samples, "
             f"which is load(path, round_samples=True) in Python; or {remedy}"
         )
-    raise InputError(place(sample), cause, remedy)
+    return InputError(place, cause, remedy)
 
 
 def _misses_by_rounding(point: Exact, row: Exact, bound: Fraction, samples: Exact) -> bool:
     terms = abs(row) @ abs(point) + abs(bound)
     # An entry that should be 0 has no size of its own, and is measured against the other data.
     others = abs(row).sum() * abs(samples).max()
-    return bool(abs(row @ point - bound) <= _LIKELY_ROUNDING * terms + CANCELLATION * others)
+    return bool(abs(row @ point - bound) <= ROUNDING * terms + CANCELLATION * others)
 
 
 def _require_scenarios(support: Uncertainty) -> None:
     if minimise_on_support(zeros(support.size), support).status != "infeasible":
+        with suppress(Undecided):
+            if support.region and Relaxation(support).scenario() is None:
+                raise InputError(
+                    "[uncertainty] support",
+                    "the support is empty: no scenario satisfies its norms and absolute values "
+                    "together with its other constraints",
+                    "relax or remove one of them",
+                )
         return
     rows, bounds, equality = support_rows(support)
     names = _names(support.variables, "xi", support.size)
@@ -111,7 +129,7 @@ def _require_scenarios(support: Uncertainty) -> None:
 
 
 def first_stray(support: Uncertainty) -> tuple[int, int] | None:
-    """The first sample outside the support, and a row of `support_rows` that it breaks."""
+    """The first sample that breaks a row of `support_rows`, and that row. The region is apart."""
     rows, bounds, equality = support_rows(support)
     if not len(rows) or not len(support.samples):
         return None
@@ -130,7 +148,7 @@ def first_stray(support: Uncertainty) -> tuple[int, int] | None:
 
 
 def _has_pair(problem: Problem) -> bool:
-    """Whether any scenario of the support has a dual point."""
+    """Whether any scenario that meets the support's linear rows has a dual point."""
     cone = PairCone.of(problem)
     rows, right = cone.equalities[:, :-1], -cone.equalities[:, -1]
     every, signed = np.ones(len(rows), dtype=bool), cone.nonnegative[:-1]
@@ -139,8 +157,8 @@ def _has_pair(problem: Problem) -> bool:
 
 
 def _at_any_scenario(problem: Problem) -> ExpensiveRecourse | None:
-    inside = minimise_on_support(zeros(problem.uncertainty.size), problem.uncertainty).point
-    return on_scenarios(inside[None], DualPolyhedra(problem.recourse))
+    inside = some_scenario(problem.uncertainty)
+    return None if inside is None else on_scenarios(inside[None], DualPolyhedra(problem.recourse))
 
 
 def _require_bounded_at_samples(problem: Problem, finding: ExpensiveRecourse) -> None:

@@ -10,6 +10,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from reformulate.errors import InputError
+from reformulate.problem.convex_rows import paraboloid
 from reformulate.problem.statement import SCENARIO, NormRow
 from reformulate.rational.arrays import ONE
 from reformulate.rational.polynomial import Monomial, Polynomial, Symbol
@@ -57,12 +58,6 @@ def variable(name: str, index: int) -> Polynomial:
 
 def degree(polynomial: Polynomial) -> int:
     return max(map(len, polynomial.terms), default=0)
-
-
-def paraboloid(squares: dict[Polynomial, Fraction], room: Polynomial) -> NormRow:
-    """`sum of weight * entry^2 <= room`, by `room = ((room + 1)/2)^2 - ((room - 1)/2)^2`."""
-    half = Fraction(1, 2)
-    return NormRow((room + 1) * half, (*squares, (room - 1) * half), (*squares.values(), ONE))
 
 
 class ConvexRules:

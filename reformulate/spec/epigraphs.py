@@ -5,9 +5,10 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from reformulate.errors import InputError
+from reformulate.errors import InputError, Undecided
 from reformulate.problem.names import entry_names, identifier, point_text
-from reformulate.problem.rows import is_numeric, minimise_on_support, negative_at
+from reformulate.problem.relaxation import negative_scenario
+from reformulate.problem.rows import is_numeric, minimise_on_support
 from reformulate.problem.standard import Declaration, Uncertainty
 from reformulate.rational.arrays import ONE, ZERO, zeros
 from reformulate.spec import limits, terms
@@ -74,7 +75,15 @@ class Epigraphs:
             slope = zeros(support.size)
             for atoms in filter(None, weight):
                 slope[atoms[0].index] = weight[atoms]
-            scenario = negative_at(slope, weight.get((), ZERO), wider)
+            try:
+                scenario = negative_scenario(slope, weight.get((), ZERO), wider)
+            except Undecided:
+                raise InputError(
+                    place,
+                    f"the use of {maximum.label} is convex only if its uncertain factor keeps its "
+                    "sign on the support, which could not be shown",
+                    f"if it does, add {terms.text(weight)} >= 0 to the support",
+                ) from None
             if scenario is not None:
                 unless = ", unless symbols rule that out" * (len(kept) < len(support.t))
                 raise InputError(

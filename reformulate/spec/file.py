@@ -203,6 +203,8 @@ class _Reader:
             raise InputError(key, f"{key} cannot be left symbolic", remedy)
         if annotation == "Fraction":
             return array.value()
+        if annotation == "int" and array.value().denominator == 1:
+            return int(array.value())
         return _nested(np.array(numbers, dtype=object).reshape(array.shape).tolist())
 
     def _array(self, key: str, value: Any, depth: int = 0) -> Expression:

@@ -1,12 +1,12 @@
 """Convex constraints as the general statement has them: a variable above each function."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from reformulate.entries.program import Cone
+from reformulate.problem.convex_rows import as_squares, paraboloid
 from reformulate.problem.statement import (
     AUXILIARY,
     LIFTED,
@@ -20,7 +20,7 @@ from reformulate.problem.statement import (
 from reformulate.rational.arrays import ONE, Exact
 from reformulate.rational.polynomial import Polynomial, Symbol
 from reformulate.spec import terms
-from reformulate.spec.convex import ConvexRules, Rows, paraboloid, variable
+from reformulate.spec.convex import ConvexRules, Rows, variable
 from reformulate.spec.expression import Constraint
 
 _FIX_THE_MEAN = (
@@ -78,15 +78,6 @@ def lifted_region(rules: ConvexRules, rows: Rows) -> Region:
         lifting.add_norm(row)
     lifting.add_inequalities(rows.inequalities)
     return lifting.region()
-
-
-def as_squares(weight: Fraction) -> Iterator[Fraction]:
-    """A few fractions whose squares add up to the weight, which itself may have no root."""
-    rest = weight.numerator * weight.denominator
-    while rest:
-        root = math.isqrt(rest)
-        rest -= root * root
-        yield Fraction(root, weight.denominator)
 
 
 class MomentBounds:

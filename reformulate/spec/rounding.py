@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reformulate.problem.expensive import some_scenario
+from reformulate.problem.membership import outside_region
 from reformulate.problem.names import entry_names
 from reformulate.problem.numbers import CANCELLATION, ROUNDING
 from reformulate.problem.rows import is_numeric, support_rows
@@ -20,6 +22,8 @@ from reformulate.rational.lp import solve_lp
 from reformulate.spec.samples import Samples
 
 Point = list[Fraction]
+# Of the way to a point inside a region: the moves that are tried, from a double's last digit on.
+_SHARES = [Fraction(1, 10**digits) for digits in range(16, 5, -1)]
 
 
 class _Row(NamedTuple):
@@ -54,8 +58,29 @@ def onto_support(samples: Samples, support: Uncertainty) -> Samples:
         if moved is None:
             break
         values[sample] = moved
+    else:
+        if support.region:
+            _into_region(values, samples.values, support, typical)
     _report(samples, values, entry_names(support.variables))
     return replace(samples, values=values)
+
+
+def _into_region(values: Exact, given: Exact, support: Uncertainty, typical: Point) -> None:
+    """Draws samples towards their mean, or else to some scenario. Both meet the linear rows."""
+    outside = np.flatnonzero(outside_region(support.region, values))
+    if not len(outside):
+        return
+    centres = [values.sum(axis=0) / len(values), some_scenario(support)]
+    for sample in outside:
+        point, allowed = values[sample], exact(_allowed_moves(given[sample].tolist(), typical))
+        moves = np.array(
+            [point + (c - point) * s for c in centres if c is not None for s in _SHARES]
+        )
+        moves = moves[(abs(moves - given[sample]) <= allowed).all(axis=1)]
+        inside = moves[~outside_region(support.region, moves)]
+        if not len(inside):
+            return
+        values[sample] = inside[0]
 
 
 def _allowed_moves(point: Point, typical: Point) -> Point:

@@ -3,20 +3,26 @@
 import json
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from reformulate.ambiguity.moments import Moments
+from reformulate.ambiguity.robust import Robust
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Ambiguity, Chebyshev, Empirical, Robust, Wasserstein
+from reformulate.problem.ambiguity import KINDS, Ambiguity, layers
+from reformulate.problem.convex_rows import NotEpigraphsError
+from reformulate.problem.convex_text import expectation_texts, region_texts
 from reformulate.problem.decisions import own_variables
 from reformulate.problem.names import entry_names, number_text, row_terms, subscripted, sum_text
-from reformulate.problem.risk import CVaR, Disutility, Expectation, Risk
+from reformulate.problem.risk import RISKS, Expectation, Risk
 from reformulate.problem.standard import Declaration, FirstStage, Problem, Uncertainty
 from reformulate.rational.arrays import Mask
 from reformulate.spec.layout import VERSION
+from reformulate.spec.settings import CONSTRAINTS
 
 _WIDTH = 100
 Sum = list[tuple[Any, str]]
@@ -29,7 +35,7 @@ def dumps(problem: Problem) -> str:
         "first_stage": _first_stage(problem.first_stage, problem.maximizes),
         "uncertainty": _uncertainty(problem.uncertainty),
         "recourse": _recourse(problem),
-        "ambiguity": _ambiguity(problem.ambiguity),
+        "ambiguity": _ambiguity(problem.ambiguity, entry_names(problem.uncertainty.variables)),
         "risk": _risk(problem.risk),
     }
     top = [f"version = {VERSION}", *([f"name = {_quoted(problem.name)}"] if problem.name else [])]
@@ -61,6 +67,7 @@ def _uncertainty(support: Uncertainty) -> list[str]:
         terms = row_terms(row, names)
         # Turned round, -xi <= 0 would be read as the orthant and not as a row.
         rows.append(_upper_bound(terms, bound, equal, turn=len(terms) > 1 or bound != 0))
+    rows += _convex("[uncertainty] support", region_texts, support.region, names)
     samples = [f"[{', '.join(map(_number, sample))}]" for sample in support.samples]
     weights = support.weights if len(set(support.weights)) > 1 else support.weights[:0]
     return [
@@ -114,44 +121,57 @@ def _negated(terms: Sum) -> Sum:
     return [(-coefficient, name) for coefficient, name in terms]
 
 
-def _ambiguity(ambiguity: Ambiguity) -> list[str]:
-    match ambiguity:
-        case Wasserstein():
-            return _ball(ambiguity)
-        case Chebyshev():
-            gammas = {"gamma1": ambiguity.gamma1, "gamma2": ambiguity.gamma2}
-            return ['kind = "chebyshev"', *(f"{key} = {_number(v)}" for key, v in gammas.items())]
-        case Robust():
-            return ['kind = "robust"']
-        case Empirical():
-            return ['kind = "empirical"']
-        case _:
-            raise _unwritable("[ambiguity] kind", ambiguity)
+def _ambiguity(ambiguity: Ambiguity, names: Sequence[str]) -> list[str]:
+    *cuts, named = layers(ambiguity)
+    if KINDS.get(getattr(named, "kind", "")) is not type(named):
+        raise _unwritable("[ambiguity] kind", named)
+    place, rows = f"[ambiguity] {CONSTRAINTS}", []
+    for cut in reversed(cuts):
+        rows += _convex(place, expectation_texts, cut.to_spec()[CONSTRAINTS], names)
+    kind = Moments.kind if rows and named == Robust() else named.kind
+    constraints = _listed(CONSTRAINTS, map(_quoted, rows), one_a_line=True)
+    return [*_settings(kind, _as_released(named.to_spec())), *constraints]
 
 
-def _ball(ambiguity: Wasserstein) -> list[str]:
-    lines = ['kind = "wasserstein"', f"order = {ambiguity.order}"]
-    if ambiguity.norm != ambiguity.order:
-        lines.append(f"norm = {json.dumps(ambiguity.norm)}")
-    if not ambiguity.up == ambiguity.down == 1:
-        lines += [f"up = {_number(ambiguity.up)}", f"down = {_number(ambiguity.down)}"]
-    return [*lines, f"radius = {_number(ambiguity.radius)}"]
+def _as_released(values: dict[str, Any]) -> dict[str, Any]:
+    """The radius comes last, and `up` with `down`: stored studies know a problem by its text."""
+    last = {"up": 1, "down": 1} if values.keys() & {"up", "down"} and "order" in values else {}
+    last |= {key: values.pop(key) for key in (*last, "radius") if key in values}
+    return values | last
 
 
 def _risk(risk: Risk) -> list[str]:
-    match risk:
-        case Expectation():
-            return []
-        case CVaR():
-            return ['kind = "cvar"', f"level = {_number(risk.level)}"]
-        case Disutility():
-            return [
-                'kind = "disutility"',
-                *_listed("slopes", map(_number, risk.slopes)),
-                *_listed("intercepts", map(_number, risk.intercepts)),
-            ]
-        case _:
-            raise _unwritable("[risk] kind", risk)
+    kind = next((kind for kind, each in RISKS.items() if isinstance(risk, each)), None)
+    if kind is None:
+        raise _unwritable("[risk] kind", risk)
+    values = {key.name: getattr(risk, key.name) for key in fields(RISKS[kind])}
+    return [] if isinstance(risk, Expectation) else _settings(kind, values)
+
+
+def _settings(kind: str, values: Mapping[str, Any]) -> list[str]:
+    lines = [f"kind = {_quoted(kind)}"]
+    for key, value in values.items():
+        if np.ndim(value) and len(value):
+            lines += _listed(key, map(_setting, value), one_a_line=np.ndim(value) > 1)
+        else:
+            lines.append(f"{key} = {_setting(value)}")
+    return lines
+
+
+def _setting(value: Any) -> str:
+    if np.ndim(value):
+        return f"[{', '.join(map(_setting, value))}]"
+    if isinstance(value, bool):
+        return json.dumps(value)
+    return _quoted(value) if isinstance(value, str) else _number(value)
+
+
+def _convex(place: str, write: Callable[..., list[str]], *arguments: Any) -> list[str]:
+    try:
+        return write(*arguments)
+    except NotEpigraphsError:
+        cause = "a spec has no way to state a lifted variable that is no maximum and no norm"
+        raise InputError(place, cause, "keep this problem in Python") from None
 
 
 def _unwritable(place: str, setting: Ambiguity | Risk) -> InputError:

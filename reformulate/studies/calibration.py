@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from fractions import Fraction
 from functools import partial
 from itertools import product
 from typing import Any, get_args
@@ -15,11 +15,11 @@ import numpy as np
 
 from reformulate.backends.registry import get_backend
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Chebyshev, Empirical, Wasserstein
+from reformulate.problem.ambiguity import Ambiguity, layers, with_settings
 from reformulate.problem.numbers import exact_array, exact_number
 from reformulate.problem.overrides import require_numbers, with_radius
-from reformulate.problem.standard import Problem
-from reformulate.rational.arrays import floats
+from reformulate.problem.standard import Problem, Uncertainty
+from reformulate.rational.arrays import ONE, floats
 from reformulate.solving.solution import Solution
 from reformulate.solving.solve import Method, solve
 from reformulate.spec.writer import dumps
@@ -145,20 +145,34 @@ def with_parameters(problem: Problem, parameters: Mapping[str, Any]) -> Problem:
     """The problem with this `radius`, or with this `gamma1` and `gamma2`."""
     if "radius" in parameters:
         return with_radius(problem, parameters["radius"])
-    gammas = (exact_number(parameters[name], name) for name in ("gamma1", "gamma2"))
-    return replace(problem, ambiguity=Chebyshev(*gammas))
+    gammas = {name: exact_number(parameters[name], name) for name in ("gamma1", "gamma2")}
+    return replace(problem, ambiguity=with_settings(problem.ambiguity, **gammas))
 
 
 def default_radii(problem: Problem) -> list[float]:
-    """0, and halvings of the samples' distance from their mean, in the ball's own metric."""
-    ball = problem.ambiguity
-    ball = ball if isinstance(ball, Wasserstein) else Wasserstein(Fraction(0))
-    samples, weights = floats(problem.uncertainty.samples), floats(problem.uncertainty.weights)
-    distances = np.linalg.norm(samples - weights @ samples, float(ball.norm), axis=1)
-    spread = float(weights @ distances**ball.order) ** (1 / ball.order)
-    if (samples == samples[0]).all():
-        spread = float(abs(samples).max()) or 1.0
-    return [float(f"{spread * float(ball.up + ball.down) / 2 * share:.2g}") for share in RADII]
+    """0, and halvings of the samples' distance from their mean, in the ball's own metric.
+
+    Where the radius is a mass and not a distance, they are halvings of 1.
+    """
+    ball, uncertainty = layers(problem.ambiguity.with_radius(ONE))[-1], problem.uncertainty
+    spread = 1.0
+    if len(uncertainty.samples) and not _counts_mass(ball, uncertainty):
+        order, norm = (float(getattr(ball, key, 2)) for key in ("order", "norm"))
+        samples, weights = floats(uncertainty.samples), floats(uncertainty.weights)
+        distances = np.linalg.norm(samples - weights @ samples, norm, axis=1)
+        spread = float(distances.max())
+        if math.isfinite(order):
+            spread = float(weights @ distances**order) ** (1 / order)
+        if (samples == samples[0]).all():
+            spread = float(abs(samples).max()) or 1.0
+        spread *= float(getattr(ball, "up", 1) + getattr(ball, "down", 1)) / 2
+    return [float(f"{spread * share:.2g}") for share in RADII]
+
+
+def _counts_mass(ball: Ambiguity, uncertainty: Uncertainty) -> bool:
+    """Whether all that the set bounds is the probability of its cells."""
+    moments = [moment for cell in ball.statement(uncertainty).cells for moment in cell.moments]
+    return bool(moments) and not any(moment.symbols for moment in moments)
 
 
 def _fit(problem: Problem, parameters: Mapping[str, Any], **options: Any) -> Solution:
@@ -166,14 +180,16 @@ def _fit(problem: Problem, parameters: Mapping[str, Any], **options: Any) -> Sol
 
 
 def _grid(problem: Problem, radii: Any, gamma1: Any, gamma2: Any) -> list[dict[str, float]]:
-    if not isinstance(problem.ambiguity, Wasserstein | Empirical | Chebyshev):
+    named = layers(problem.ambiguity)[-1]
+    has_gammas = {"gamma1", "gamma2"} <= named.spec_keys().keys()
+    if not has_gammas and not _has_radius(named):
         cause = f"a {problem.ambiguity.kind} problem has no size to choose here"
-        remedy = 'set kind = "wasserstein" or "chebyshev"'
+        remedy = 'set kind = "wasserstein" or "chebyshev", or another kind that has a radius'
         raise InputError("[ambiguity] kind", cause, remedy)
     if not problem.first_stage.size:
         cause = "there is no decision, so every setting has the same held-out cost"
         raise InputError("[first_stage]", cause, "declare the variables that are to be fitted")
-    if isinstance(problem.ambiguity, Chebyshev):
+    if has_gammas:
         if radii is not None:
             raise InputError("--radii", "a Chebyshev set has no radius", "give --gamma1, --gamma2")
         first = _values(GAMMAS if gamma1 is None else gamma1, "--gamma1")
@@ -183,6 +199,14 @@ def _grid(problem: Problem, radii: Any, gamma1: Any, gamma2: Any) -> list[dict[s
         raise InputError("--gamma1, --gamma2", "they belong to a Chebyshev set", "give --radii")
     listed = default_radii(problem) if radii is None else radii
     return [{"radius": radius} for radius in _values(listed, "--radii")]
+
+
+def _has_radius(ambiguity: Ambiguity) -> bool:
+    try:
+        ambiguity.with_radius(ONE)
+    except InputError:
+        return False
+    return True
 
 
 def _values(given: Any, place: str) -> list[float]:

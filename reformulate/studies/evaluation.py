@@ -13,9 +13,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from reformulate.errors import InputError
-from reformulate.problem.decisions import completed, own_variables
-from reformulate.problem.names import entry_names, row_text, shorten, suggestion
-from reformulate.problem.numbers import shaped_array
+from reformulate.problem.decisions import completed, constraint_texts, own_variables
+from reformulate.problem.membership import relative_excess
+from reformulate.problem.names import entry_names, suggestion
+from reformulate.problem.numbers import CANCELLATION, shaped_array
 from reformulate.problem.overrides import require_numbers
 from reformulate.problem.risk import Risk
 from reformulate.problem.rows import support_rows
@@ -27,6 +28,8 @@ from reformulate.studies.scenario_costs import scenario_costs
 
 # How far a decision may break the first stage, relative to the terms: room for printed digits.
 FIRST_STAGE_TOLERANCE = 1e-6
+# A sample on the support's boundary is still on it after it is made a float.
+_SUPPORT_TOLERANCE = float(CANCELLATION)
 
 Value = TypeVar("Value", float, Floats)
 
@@ -80,7 +83,11 @@ def evaluate(
     costs = scenario_costs(problem.recourse, x, scenarios)
     costs += floats(first.c) @ x + float(first.constant)
     rows, bounds, equality = support_rows(problem.uncertainty)
-    outside = _broken(floats(rows), floats(bounds), equality, scenarios, 1e-12).any(axis=1)
+    outside = _broken(floats(rows), floats(bounds), equality, scenarios, _SUPPORT_TOLERANCE).any(
+        axis=1
+    )
+    if problem.uncertainty.region:
+        outside |= relative_excess(problem.uncertainty.region, scenarios) > _SUPPORT_TOLERANCE
     infeasible = int((costs == math.inf).sum())
     mean = math.inf if infeasible else float(mass @ costs)
     return Evaluation(
@@ -175,11 +182,7 @@ def _flat(first: FirstStage, decision: Mapping[str, Any]) -> Floats:
     x = completed(first, np.array(own, dtype=float))
     names, remedy = entry_names(first.variables), "give a decision that the first stage allows"
     broken = _broken(floats(first.A), floats(first.b), first.equality, x, FIRST_STAGE_TOLERANCE)
-    for m in np.flatnonzero(broken):
-        row = row_text(first.A[m], first.b[m], first.equality[m], names)
-        if first.A[m, len(own) :].any():
-            added = ", ".join(names[n] for n in np.flatnonzero(first.A[m]) if n >= len(own))
-            row += f", in which a max, abs or norm is written {shorten(added)}"
+    for row in constraint_texts(first, np.flatnonzero(broken).tolist()) if broken.any() else ():
         raise InputError("decision", f"it breaks {row}", remedy)
     for n in np.flatnonzero(first.integer & (abs(x - np.rint(x)) > FIRST_STAGE_TOLERANCE)):
         raise InputError("decision", f"{names[n]} is {x[n]:g}, and must be whole", remedy)

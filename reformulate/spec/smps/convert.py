@@ -9,8 +9,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from reformulate.ambiguity.empirical import Empirical
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Empirical
 from reformulate.problem.names import identifier, shorten
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import ZERO

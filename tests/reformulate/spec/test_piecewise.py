@@ -104,7 +104,7 @@ def test_other_uses_are_refused(recourse, parts):
 
 
 def test_the_support_and_the_first_stage_keep_to_their_own():
-    assert "-1 <= xi <= 1" in refusal(loads, edited("0 <= xi <= 8", "abs(xi) <= 8"))
+    assert "cannot stand here" in refusal(loads, edited("0 <= xi <= 8", "abs(xi - x) <= 8"))
     assert "cannot stand here" in refusal(loads, spec('minimize = "pos(max(x - d))"'))
     assert "not convex" in refusal(loads, spec('subject_to = ["norm(x, 1) >= 1"]'))
 
