@@ -5,6 +5,6 @@ Floats guide the search, and both ends of the answer are computed in rational ar
 """
 
 from verify.oracle.enclosure import Atom, Enclosure
-from verify.oracle.value import true_value
+from verify.oracle.value import true_minimum, true_value
 
-__all__ = ["Atom", "Enclosure", "true_value"]
+__all__ = ["Atom", "Enclosure", "true_minimum", "true_value"]

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from reformulate.ambiguity.empirical import Empirical
+from reformulate.ambiguity.robust import Robust
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.errors import Undecided
-from reformulate.problem.ambiguity import Empirical, Robust, Wasserstein
 from reformulate.problem.pairs import PairCone
 from reformulate.problem.rows import negative_at
 from reformulate.problem.standard import Problem
@@ -234,16 +236,28 @@ class Adversary:
         return exact_peaks(faces, cost * to_fmpq(slope) - penalty, to_flint(zeros(1, cone.order)))
 
 
+def has_transport_budget(problem: Problem) -> bool:
+    return _budget(problem) is not None
+
+
 def transport_budget(problem: Problem) -> Fraction:
     """The squared radius. A robust problem has none, because its transport is free."""
+    if (budget := _budget(problem)) is None:
+        raise Undecided("this takes 2-Wasserstein, robust and empirical sets on polyhedra only")
+    return budget
+
+
+def _budget(problem: Problem) -> Fraction | None:
     match problem.ambiguity:
         case other if type(other) not in (Wasserstein, Empirical, Robust):
             pass  # Even a subclass may be another set.
+        case _ if problem.uncertainty.region:
+            pass
         case Wasserstein(radius, order=2, norm=2):
             return Fraction(radius**2)
         case Wasserstein(radius=0) | Empirical() | Robust():
             return ZERO
-    raise Undecided("the oracle knows 2-Wasserstein, robust and sample average problems only")
+    return None
 
 
 @lru_cache(maxsize=4)

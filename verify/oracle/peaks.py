@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from operator import mul
@@ -17,6 +17,9 @@ from verify.oracle.faces import Faces, Flat
 # In floats, a stationary point this far out comes from a singular system.
 FAR = 1e10
 ROUNDING = 1e-13
+# A search for many high points takes this many, and rounds their steps to one over `STEP_GRID`.
+MOST_POINTS = 4
+STEP_GRID = 2**40
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,29 +128,61 @@ def float_peaks(faces: Faces, A: Floats, pulls: Floats) -> Peaks | Escape:
     """A quick guess at `exact_peaks`, on which nothing rests."""
     point_flats, ray_flats = _stacked(faces)
     if faces.rays:
-        values, points = _float_stationary(faces, *ray_flats, A, np.zeros((1, len(A))))
+        values, points, _ = _float_stationary(faces, *ray_flats, A, np.zeros((1, len(A))))
         steepest = values[:, 0].argmax()
         if values[steepest, 0] > ROUNDING:
             return Escape(points[steepest, 0], points[steepest, 0], values[steepest, 0])
-    values, points = _float_stationary(faces, *point_flats, A, pulls)
+    values, points, _ = _float_stationary(faces, *point_flats, A, pulls)
     best = values.argmax(axis=0), np.arange(len(pulls))
     return Peaks(values[best], points[best])
 
 
+def high_points(faces: Faces, A: Floats, floor: float) -> Iterator[Exact]:
+    """Exact points of the polyhedron, next to the highest stationary ones above a floor."""
+    values, _, steps = _float_stationary(faces, *_stacked(faces)[0], A, np.zeros((1, len(A))))
+    for k in np.argsort(-values[:, 0])[:MOST_POINTS]:
+        if values[k, 0] > floor and (z := _on(faces, faces.points[k], steps[k])) is not None:
+            yield z
+
+
+def rising_rays(faces: Faces, A: Floats, floor: float) -> Iterator[tuple[Exact, Exact]]:
+    """Exact directions along which the form seems to rise, each with its steepest generator."""
+    if not faces.rays:
+        return
+    values, rays, steps = _float_stationary(faces, *_stacked(faces)[1], A, np.zeros((1, len(A))))
+    slopes = _generators(faces) @ A @ rays[:, 0].T
+    rising = (values[:, 0] > floor) | ((values[:, 0] > -floor) & (slopes.max(axis=0) > floor))
+    for k in sorted(np.flatnonzero(rising), key=lambda k: -values[k, 0])[:MOST_POINTS]:
+        if (ray := _on(faces, faces.rays[k], steps[k])) is not None:
+            yield ray, exact(faces.generators[slopes[:, k].argmax()])
+
+
+def _on(faces: Faces, flat: Flat, steps: Floats) -> Exact | None:
+    count = flat.directions.nrows()
+    rounded = [fmpq(round(step * STEP_GRID), STEP_GRID) for step in steps[:count, 0].tolist()]
+    point = (flat.origin + fmpq_mat(1, count, rounded) * flat.directions).entries()
+    return exact(point) if all(point[j] >= 0 for j in faces.nonnegative) else None
+
+
+@lru_cache(maxsize=32)
+def _generators(faces: Faces) -> Floats:
+    return floats([[float(v) for v in generator] for generator in faces.generators])
+
+
 def _float_stationary(
     faces: Faces, origins: Floats, directions: Floats, padding: Floats, A: Floats, pulls: Floats
-) -> tuple[Floats, Floats]:
-    """Values and points by flat and pull; the value is `-inf` outside the polyhedron."""
+) -> tuple[Floats, Floats, Floats]:
+    """Values, points and steps by flat and pull; the value is `-inf` outside the polyhedron."""
     hessians = directions @ A @ directions.mT - padding
     hessians[np.linalg.det(hessians) == 0] = -np.eye(hessians.shape[1])
     steps = np.linalg.solve(hessians, -directions @ (origins @ A + pulls).mT)
     points = origins + steps.mT @ directions
     values = ((points @ A + 2 * pulls) * points).sum(axis=2)
     inside = (points[:, :, faces.nonnegative] >= 0).all(axis=2) & (abs(steps) < FAR).all(axis=1)
-    return np.where(inside, values, -np.inf), points
+    return np.where(inside, values, -np.inf), points, steps
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _stacked(faces: Faces) -> tuple[tuple[Floats, Floats, Floats], ...]:
     order = len(faces.generators[0])
     return _stack(faces.points, order), _stack(faces.rays, order)

@@ -1,9 +1,8 @@
-"""The true value at a decision, and its minimum over the first stage by cutting planes."""
+"""The true value: which method finds it, and in whose sense it is given."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -12,19 +11,18 @@ import numpy as np
 
 from reformulate.deadline import NEVER, Deadline
 from reformulate.errors import InputError, Undecided
-from reformulate.problem.ambiguity import Robust, Wasserstein
 from reformulate.problem.overrides import require_numbers
+from reformulate.problem.risk import Disutility
 from reformulate.problem.standard import FirstStage, Problem
 from reformulate.problem.validation import first_stray
-from reformulate.rational.arrays import Exact, Extended, exact, floats, fraction, zeros
-from verify.oracle.adversary import Adversary, Runaway, transport_budget
-from verify.oracle.enclosure import Atom, Enclosure
-from verify.oracle.master import Cut, minimise
-from verify.oracle.worst_case import WorstCase, guess_worst_case, worst_case
+from reformulate.rational.arrays import ZERO, Exact, exact, fraction, identity, zeros
+from verify.oracle import general, transport
+from verify.oracle.adversary import has_transport_budget
+from verify.oracle.enclosure import Enclosure
 
 TOLERANCE = Fraction(1, 10**9)
-MAX_CUTS = 200
-MAX_REACH = 10**12
+# A decision of finite cost, from which the objective could fall for ever, is sought in this box.
+REACH = 2**7
 
 
 def true_value(
@@ -37,171 +35,93 @@ def true_value(
 ) -> Enclosure:
     """The first-stage cost plus the worst-case risk: at `x`, or at best over the first stage.
 
-    The ends are at most `tolerance * max(1, |value|)` apart. `x` is not tested against the first
-    stage's constraints. With `delta > 0`, `delta * |pi|^2` is subtracted inside the maximum over
-    pairs, `pi` being the multipliers and the support's slacks. Raises `Undecided` for a problem
-    that is too large, and for an ambiguity set other than 2-Wasserstein, robust or empirical.
+    The ends are exact. For a 2-Wasserstein, robust or empirical set on a polyhedron they are at
+    most `tolerance * max(1, |value|)` apart; for the others they are as near as floats could lead.
+    `x` is not tested against the first stage's constraints. With `delta > 0`, `delta * |pi|^2` is
+    subtracted inside the maximum over pairs, `pi` being the multipliers and the support's slacks.
+    If the problem `maximizes`, then `lower`, `upper` and `attained` are values of that maximum.
+    Raises `Undecided` for a problem that is too large, or of which only one end is found.
     """
-    _refuse_unsupported(problem)
+    found = true_minimum(problem, x, delta=delta, tolerance=tolerance, deadline=deadline)
+    if not problem.maximizes:
+        return found
+    return replace(found, lower=-found.upper, upper=-found.lower, attained=-found.attained)
+
+
+def true_minimum(
+    problem: Problem,
+    x: Any = None,
+    *,
+    delta: Any = 0,
+    tolerance: Any = TOLERANCE,
+    deadline: Deadline = NEVER,
+) -> Enclosure:
+    """`true_value` of the standard form, which is a minimum even if the user maximises."""
+    require_numbers(problem)
+    if problem.ambiguity.needs_samples and (stray := first_stray(problem.uncertainty)):
+        raise Undecided(f"the sample in row {stray[0] + 1} is outside the support")
     delta, tolerance, size = fraction(delta), fraction(tolerance), problem.first_stage.size
     if delta < 0:
         raise InputError("delta", f"it is negative: {delta}", "give a number that is at least 0")
     if tolerance <= 0:
         raise InputError("tolerance", f"it is {tolerance}", "give a positive number")
-    if x is None and size:
-        return _minimum(problem, delta, tolerance, deadline)
-    decision = zeros(0) if x is None else exact(x).ravel()
-    if len(decision) != size:
+    decision = exact(x).ravel() if x is not None else None if size else zeros(0)
+    if decision is not None and len(decision) != size:
         raise InputError("x", f"it has {len(decision)} entries", f"give {size}, in declared order")
-    adversary = Adversary.at(problem, decision, delta)
-    return _enclose(adversary, decision, tolerance)[0]
 
-
-def _refuse_unsupported(problem: Problem) -> None:
-    require_numbers(problem)
-    transport_budget(problem)
-    if problem.uncertainty.region:
-        raise Undecided("the oracle knows supports of linear rows only")
-    if not isinstance(problem.ambiguity, Robust) and (stray := first_stray(problem.uncertainty)):
-        raise Undecided(f"the sample in row {stray[0] + 1} is outside the support")
+    try:
+        found = _enclose(problem, decision, delta, tolerance, deadline)
+    except transport.KeepsFalling:
+        if delta or not _falls_for_ever(problem, deadline):
+            raise
+        return Enclosure(-math.inf, -math.inf, None)
+    if found.finite or found.lower == found.upper:
+        return found
+    if found.lower == -math.inf and decision is None and _falls_for_ever(problem, deadline):
+        return Enclosure(-math.inf, -math.inf, None)
+    if found.lower == -math.inf:
+        raise Undecided("the oracle found no distribution in the set that bounds the value")
+    raise Undecided(f"the oracle found no upper bound; the value is {float(found.lower):g} or more")
 
 
 def _enclose(
-    adversary: Adversary, x: Exact, tolerance: Fraction
-) -> tuple[Enclosure, WorstCase | Runaway]:
-    stage, cone = adversary.problem.first_stage, adversary.cone
-    cost = stage.c @ x + stage.constant
-    found = worst_case(adversary, tolerance / 2)
-    if isinstance(found, WorstCase) and not _meet(
-        cost + found.lower, cost + found.reply.upper, tolerance
-    ):
-        # The first-stage cost cancels most of the risk, which so needs more digits.
-        found = worst_case(adversary, tolerance / 2 / max(1, abs(found.lower)))
-    if isinstance(found, Runaway):
-        return Enclosure(math.inf, math.inf, x), found
-    plan, reply = found.plan, found.reply
-    atoms = tuple(
-        Atom(mass, int(sample), z[cone.xi], z[cone.p], z[cone.slack], tuple(shares))
-        for mass, sample, z, shares in zip(
-            plan.masses, plan.samples, plan.points, found.shares, strict=True
-        )
-    )
-    lower, upper = cost + found.lower, cost + reply.upper
-    if not _meet(lower, upper, tolerance):
-        raise Undecided("the oracle found no distribution that comes near its upper bound")
-    levels, attained = tuple(reply.levels), cost + found.risk
-    return Enclosure(lower, upper, x, atoms, reply.price, reply.theta, levels, attained), found
-
-
-def _minimum(
-    problem: Problem, delta: Fraction, tolerance: Fraction, deadline: Deadline
+    problem: Problem, x: Exact | None, delta: Fraction, tolerance: Fraction, deadline: Deadline
 ) -> Enclosure:
-    stage = problem.first_stage
-    cuts: list[Cut] = []
-    best = Enclosure(math.inf, math.inf, None)
-    tried: list[tuple[Atom, ...]] = []
-    starts = _promising_decisions(problem, delta, tolerance, deadline)
-    for lower, x in _trials(stage, cuts, starts, deadline):
-        if x is None or _meet(lower, best.upper, tolerance):
-            return replace(best, lower=lower, tried=tuple(filter(None, tried)))
-        adversary = Adversary.at(problem, x, delta)
-        enclosure, found = _enclose(adversary, x, tolerance / 4)
-        if enclosure.upper < best.upper:
-            best = enclosure
-        cuts.append(_cut(adversary, x, found))
-        tried.append(enclosure.atoms)
-    raise Undecided(f"the oracle's {MAX_CUTS} cutting planes did not settle the first stage")
+    if has_transport_budget(problem):
+        return transport.enclose(problem, x, delta, tolerance, deadline)
+    if delta:
+        raise Undecided(
+            "the oracle takes delta for 2-Wasserstein, robust and empirical sets on polyhedra only"
+        )
+    return general.enclose(problem, x, tolerance, deadline)
 
 
-def _promising_decisions(
-    problem: Problem, delta: Fraction, tolerance: Fraction, deadline: Deadline
-) -> list[Exact]:
-    """The same search in floats: the best decision, and those whose cuts hold the minimum up."""
-    if not isinstance(problem.ambiguity, Wasserstein) or problem.is_sample_average:
-        return []
-    cuts: list[Cut] = []
-    tried: list[Exact] = []
-    least: Extended = math.inf
-    best: list[Exact] = []
-    for lower, x in _trials(problem.first_stage, cuts, [], deadline):
-        if x is None:
-            break
-        if _meet(lower, least, tolerance / 2):
-            tight = [
-                point
-                for point, cut in zip(tried, cuts, strict=True)
-                if _meet(cut.at(x), 0 if cut.feasibility else lower, tolerance / 100)
-            ]
-            return best + tight[-2 * len(x) - 2 :]
-        adversary = Adversary.at(problem, x, delta)
-        if escape := adversary.induced_escape():
-            cuts.append(_cut(adversary, x, Runaway(escape, max(adversary.slopes), 0)))
-        elif found := guess_worst_case(adversary, float(tolerance) / 16):
-            cuts.append(_cut(adversary, x, found))
-            if cuts[-1].at(x) < least:
-                least, best = cuts[-1].at(x), [x]
-        else:
-            break
-        tried.append(x)
-    return best
+def _falls_for_ever(problem: Problem, deadline: Deadline) -> bool:
+    """Whether some decision has a finite cost, and the objective falls along some direction.
+
+    Recourse cost and risk are both subadditive, so the fall is at least the value of the problem
+    that has only the terms in `x`.
+    """
+    stage, recourse, slopes = problem.first_stage, problem.recourse, problem.risk.slopes
+    directions = replace(stage, constant=ZERO, b=stage.b * 0, integer=stage.integer & False)
+    recession = replace(
+        problem,
+        first_stage=_boxed(directions, 1),
+        recourse=replace(recourse, T0=recourse.T0 * 0, h0=recourse.h0 * 0),
+        risk=Disutility(slopes, (ZERO,) * len(slopes)),
+    )
+    near = replace(problem, first_stage=_boxed(stage, REACH))
+    return (
+        _enclose(recession, None, ZERO, TOLERANCE, deadline).upper < 0
+        and _enclose(near, None, ZERO, TOLERANCE, deadline).upper < math.inf
+    )
 
 
-def _trials(
-    stage: FirstStage, cuts: list[Cut], starts: list[Exact], deadline: Deadline
-) -> Iterator[tuple[Extended, Exact | None]]:
-    """Lower bounds and decisions to try, while the caller adds to `cuts`. None: there is none."""
-    for x in {tuple(x): x for x in starts}.values():
-        deadline.check()
-        yield -math.inf, x
-    reach = 1
-    for _ in range(MAX_CUTS):
-        deadline.check()
-        lower, trial = minimise(stage, cuts)
-        while lower == -math.inf and trial is None:
-            reach *= 4
-            if reach > MAX_REACH:
-                raise Undecided("the objective keeps falling as the decision grows")
-            trial = minimise(stage, cuts, reach)[1]
-        if trial is not None and all(cut.feasibility for cut in cuts):
-            lower = -math.inf
-        yield lower, trial
-
-
-def _meet(lower: Extended, upper: Extended, tolerance: Fraction) -> bool:
-    if lower == -math.inf or upper == math.inf:
-        return False
-    return upper - lower <= tolerance * max(1, lower, -upper)
-
-
-def _cut(adversary: Adversary, x: Exact, found: WorstCase | Runaway) -> Cut:
-    """Atoms and rays stay feasible as the decision moves, and their gain is affine in it."""
-    stage = adversary.problem.first_stage
-    if isinstance(found, WorstCase):
-        points = found.plan.points
-        exactly = points.dtype == object
-        weights = found.shares @ (adversary.slopes if exactly else floats(adversary.slopes))
-        gradient = exact(_gradient(adversary, points, points * weights[:, None]))
-        if limit := found.limit:
-            far = limit.direction[None]
-            gradient += exact(_gradient(adversary, far, far * limit.weight * limit.slope))
-        return Cut(stage.c + gradient, fraction(found.lower) - gradient @ x + stage.constant)
-
-    ray, base, pi = found.escape.direction, found.escape.base, slice(adversary.cone.p.start, -1)
-    if not found.escape.curvature and any(_gradient(adversary, ray[None], ray[None])):
-        raise Undecided("the worst case is infinite along a ray whose curvature depends on x")
-    pair = np.array([ray, base])
-    gradient = found.slope * _gradient(adversary, pair, pair[::-1]) / 2
-    rise = found.slope * (base @ adversary.cost @ ray) - adversary.delta * (base[pi] @ ray[pi])
-    return Cut(gradient, rise - gradient @ x, feasibility=True)
-
-
-def _gradient(adversary: Adversary, left: Exact, right: Exact) -> Exact:
-    """The derivative in x of `(T(x) xi + h(x) tau)' p`, summed over rows; `p` is from `right`."""
-    cone, recourse = adversary.cone, adversary.problem.recourse
-    p = right[:, cone.p]
-    gradient: Exact = (left[:, -1] @ p) @ recourse.H
-    if recourse.Tx:
-        moments = p.T @ left[:, cone.xi]
-        for n, matrix in recourse.Tx.items():
-            gradient[n] += (matrix * moments).sum()
-    return gradient
+def _boxed(stage: FirstStage, reach: int) -> FirstStage:
+    units = identity(stage.size)
+    return replace(
+        stage,
+        A=np.vstack([stage.A, units, -units]),
+        b=np.append(stage.b, exact([reach] * 2 * stage.size)),
+        equality=np.append(stage.equality, np.zeros(2 * stage.size, dtype=bool)),
+    )

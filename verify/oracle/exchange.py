@@ -1,0 +1,143 @@
+"""The exchange method, in floats: solve the relaxation, and add the rows that its answer breaks.
+
+The rows are exact and true whatever the floats do, which only choose among them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from reformulate.deadline import Deadline
+from reformulate.rational.arrays import Exact, Floats, floats
+from verify.oracle.cells import Cell
+from verify.oracle.peaks import high_points, rising_rays
+from verify.oracle.relaxation import Piece, Relaxation, Row
+
+MAX_ROUNDS = 600
+# HiGHS's finest tolerance, and the violation of a scaled row that is safely above it.
+FEASIBILITY = 1e-10
+VIOLATION = 3e-10
+# Variables are kept within each of these in turn, for as long as that holds the minimum up.
+BOXES = (2**8, 2**13, 2**18, 2**23)
+# Where no limit stands for a rise, atoms are placed this far along its direction.
+DISTANCES = (2**3, 2**8, 2**13, 2**18, 2**23)
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """A point `(v, 1)` that breaks no row by much."""
+
+    point: Floats
+    value: float
+
+
+class Exchange:
+    """`branches` are further rows on the decision."""
+
+    def __init__(self, relaxation: Relaxation, branches: Sequence[Row] = ()):
+        self.relaxation, self._size, self._passed = relaxation, relaxation.width - 1, 0
+        self._columns = np.arange(self._size, dtype=np.int32)
+        self._highs = highspy.Highs()
+        self._highs.silent()
+        for kind in ("primal", "dual"):
+            self._highs.setOptionValue(f"{kind}_feasibility_tolerance", FEASIBILITY)
+        self._highs.setOptionValue("small_matrix_value", 1e-12)
+        self._highs.setOptionValue("presolve", "off")
+        self._highs.setOptionValue("simplex_iteration_limit", 20 * MAX_ROUNDS)
+        self._highs.addVars(self._size, np.zeros(self._size), np.zeros(self._size))
+        self._highs.changeColsCost(self._size, self._columns, floats(relaxation.costs[:-1]))
+        for entries in relaxation.level:
+            self._pass(Row(entries), equality=True)
+        for row in (*relaxation.rules, *branches):
+            self._pass(row)
+
+    def run(self, deadline: Deadline) -> Guess | None:
+        """None if no point is left."""
+        guess, rounds = None, iter(range(MAX_ROUNDS))
+        for box in BOXES:
+            limits = np.full(self._size, float(box))
+            self._highs.changeColsBounds(self._size, self._columns, -limits, limits)
+            while point := self._solve():
+                guess = point
+                deadline.check()
+                if next(rounds, None) is None:
+                    return guess
+                if not self._separate(guess.point):
+                    break
+            if point is None and self._highs.getModelStatus() == _INFEASIBLE:
+                guess = None
+            elif point and abs(np.array(self._highs.getSolution().col_dual)).max() < VIOLATION:
+                break
+        return guess
+
+    def _pass(self, row: Row, *, equality: bool = False) -> None:
+        bound = -row.scaled[-1]
+        self._highs.addRow(
+            bound if equality else -np.inf, bound, self._size, self._columns, row.scaled[:-1]
+        )
+
+    def _solve(self) -> Guess | None:
+        for row in self.relaxation.rows[self._passed :]:
+            self._pass(row)
+        self._passed = len(self.relaxation.rows)
+        for _ in ("from the last basis", "afresh"):
+            self._highs.run()
+            if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                point = np.append(self._highs.getSolution().col_value, 1)
+                return Guess(point, float(floats(self.relaxation.costs) @ point))
+            if _ != "afresh":
+                self._highs.clearSolver()
+        return None
+
+    def _separate(self, point: Floats) -> bool:
+        """Adds broken rows and tangents, and says whether there were any."""
+        relaxation = self.relaxation
+        outside: dict[Cell, list[Exact]] = {cell: [] for cell in relaxation.cells}
+        rows = [
+            relaxation.cone_row(at, member)
+            for cone, at in relaxation.cones
+            for member in cone.separating(point[at])
+        ]
+        for piece in relaxation.pieces:
+            rows += _rows(piece, point, outside[piece.cell])
+        added = [relaxation.add(row) for row in rows if row.scaled @ point > VIOLATION]
+        # New tangents mean new faces, which cost far more than a round, so they wait their turn.
+        return any(added) or any([cell.cut_off(points) for cell, points in outside.items()])  # noqa: C419
+
+
+_INFEASIBLE = highspy.HighsModelStatus.kInfeasible
+
+
+def _rows(piece: Piece, point: Floats, outside: list[Exact]) -> Iterator[Row]:
+    """Rows that the point may break. `outside` gets what breaks one only on the polyhedron."""
+    cell, form = piece.cell, piece.in_floats @ point
+    padded, noise = cell.padded(form), VIOLATION * max(1, abs(form[-1, -1]))
+
+    def moved_inside(found: Exact) -> Exact | None:
+        z = cell.trimmed(found)
+        inner = cell.inside(z)
+        if inner is not z:
+            outside.append(z)
+        return inner
+
+    for found in high_points(cell.faces, padded, noise):
+        if (z := moved_inside(found)) is not None:
+            yield Row(piece.row(z, z), piece, z)
+    for ray, steepest in rising_rays(cell.faces, padded, VIOLATION):
+        direction, base = moved_inside(ray), moved_inside(steepest)
+        if direction is None or base is None:
+            continue
+        curvature = piece.row(direction, direction)
+        if not curvature.any():
+            yield Row(piece.row(base, direction), piece, base, direction)
+            continue
+        yield Row(curvature, piece, cell.centre, direction)
+        for distance in DISTANCES:
+            z = (base if base[-1] else cell.centre + base * distance) + direction * distance
+            if (row := Row(piece.row(z, z), piece, z)).scaled @ point > VIOLATION:
+                yield row
+                break
