@@ -4,8 +4,10 @@ from fractions import Fraction
 
 import pytest
 
+from reformulate.ambiguity.empirical import Empirical
+from reformulate.ambiguity.robust import Robust
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.errors import InputError, Undecided
-from reformulate.problem.ambiguity import Empirical, Robust, Wasserstein
 from reformulate.problem.risk import CVaR, Disutility
 from reformulate.solving.solve import solve
 from reformulate.spec.file import load
@@ -149,16 +151,15 @@ def test_an_integer_decision_is_not_relaxed():
     assert_encloses(true_value(distance_problem(**limits, integer=[True])), Fraction(3, 2))
 
 
-def test_an_empty_first_stage_is_infinite_and_a_falling_one_undecided():
+def test_an_empty_first_stage_and_a_falling_one_are_infinite():
     empty = distance_problem(c=[0], A=[[1], [-1]], b=[0, -1], validate=False)
     assert true_value(empty).lower == math.inf
-    with pytest.raises(Undecided, match="keeps falling"):
-        true_value(distance_problem(c=[2]))
+    assert true_value(distance_problem(c=[2])).upper == -math.inf
 
 
 def test_what_the_oracle_does_not_know_is_undecided():
-    with pytest.raises(Undecided, match="2-Wasserstein"):
-        true_value(replace(linear([1], [[0]]), ambiguity=Wasserstein(Fraction(1), 1, 1)))
+    with pytest.raises(Undecided, match="order 2 in the 1-norm"):
+        true_value(replace(linear([1], [[0]]), ambiguity=Wasserstein(Fraction(1), 2, 1)))
     with pytest.raises(Undecided, match="too large"):
         true_value(linear([1] * 90, [[0] * 90]))
 
