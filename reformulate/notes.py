@@ -15,6 +15,7 @@ class NoteKind(StrEnum):
     UNPROVED_LOWER = "unproved-lower"
     UNPROVED_UPPER = "unproved-upper"
     ROUTE_FAILED = "route-failed"
+    CONTRADICTION = "contradiction"
     INFEASIBLE = "infeasible"
     IDLE_BOUNDS = "idle-bounds"
 

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from paper_checks.experiments import printed
+from reformulate.backends import highs
 from reformulate.deadline import NEVER
 from reformulate.errors import Undecided
-from reformulate.exact import highs
 from reformulate.problem.ambiguity import Empirical
 from reformulate.problem.numbers import exact_array
 from reformulate.problem.settings import checked_weights

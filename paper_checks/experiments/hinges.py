@@ -17,7 +17,7 @@ from reformulate.derivation.alternatives import derive_alternative
 from reformulate.errors import Undecided
 from reformulate.problem.standard import Problem
 from reformulate.proofs.steps import Leaf
-from reformulate.proofs.upper import LevelProof, UpperProof
+from reformulate.proofs.upper import Majorant, UpperProof
 from reformulate.rational.arrays import Floats, round_up
 from reformulate.solving.conic import ConicSolver
 from reformulate.solving.derived import Solved, solve_minimisation
@@ -170,9 +170,9 @@ def _bracket(solution: Solution) -> dict[str, Any]:
 
 def _in_cone(proof: UpperProof | None) -> dict[str, float]:
     """The proof's bound, if it is a point of the first cone and needs no case analysis."""
-    if isinstance(proof, LevelProof) and all(
+    if isinstance(proof, Majorant) and all(
         isinstance(step, Leaf) and not face
-        for piece in proof.pieces
+        for piece in proof.cells[0].pieces
         for steps in (piece.shared, *piece.own.values())
         for face, step in steps.items()
     ):

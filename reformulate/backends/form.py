@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from reformulate.entries.program import Cone
 from reformulate.rational.arrays import Floats
+
+ROW_ORDER = (Cone.ZERO, Cone.NONNEGATIVE, Cone.SECOND_ORDER, Cone.PSD)
 
 
 @dataclass(frozen=True, eq=False)

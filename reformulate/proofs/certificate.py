@@ -5,28 +5,30 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
-
-import numpy as np
+from typing import Any, assert_never
 
 from reformulate.files import write_atomically
-from reformulate.problem.ambiguity import Chebyshev, Wasserstein
-from reformulate.problem.moments import on_affine_hull
-from reformulate.problem.pairs import PairCone
 from reformulate.problem.standard import Problem
-from reformulate.proofs.lower import Atom, Branch, LowerProof, Minorant
-from reformulate.proofs.majorants import QuadraticProof, ResponseProof, VertexProof
-from reformulate.proofs.mixtures import LimitMinorant
+from reformulate.proofs.lower import (
+    Atom,
+    Branch,
+    Limit,
+    Line,
+    LowerProof,
+    Tree,
+    in_preorder,
+    lines_of,
+)
+from reformulate.proofs.recourse_proofs import ResponseProof, SampleAverageProof
 from reformulate.proofs.steps import steps_to_json
-from reformulate.proofs.upper import LevelProof, SampleAverageProof, UnboundedProof, UpperProof
-from reformulate.rational.arrays import Extended, fraction, to_fmpq, zeros
-from reformulate.rational.lp import solve_lp
+from reformulate.proofs.upper import GroupSteps, Majorant, UnboundedProof, UpperProof
+from reformulate.rational.arrays import Extended, fraction, to_fmpq
 
 FORMAT = "reformulate-certificate"
-VERSION = 1
+VERSION = 2
 # A sum over many samples can be too long for the file; its claim is then rounded outward.
 CLAIM_DENOMINATOR = 10**1000
 
@@ -42,19 +44,20 @@ class Certificate:
 
     def to_json(self) -> dict[str, Any]:
         """The file's content as plain dictionaries and lists."""
-        problem, ambiguity = self.problem, self.problem.ambiguity
+        problem = self.problem
+        radius = getattr(problem.ambiguity, "radius", None)
         return {
             "format": FORMAT,
             "version": VERSION,
             "problem": {
                 "name": problem.name,
-                "ambiguity": type(ambiguity).__name__.lower(),
-                "radius": _text(ambiguity.radius) if isinstance(ambiguity, Wasserstein) else None,
+                "ambiguity": problem.ambiguity.kind,
+                "radius": None if radius is None else _text(radius),
                 "first_stage_rows": len(problem.first_stage.b),
                 "samples": len(problem.uncertainty.samples),
             },
-            "lower": None if self.lower is None else _lower(problem, self.lower, self.lower_value),
-            "upper": None if self.upper is None else _upper(problem, self.upper),
+            "lower": None if self.lower is None else _lower(self.lower, self.lower_value),
+            "upper": None if self.upper is None else _upper(self.upper),
         }
 
     def write(self, path: str | os.PathLike[str]) -> None:
@@ -79,96 +82,65 @@ def _texts(values: Iterable[Fraction]) -> list[str]:
     return [_text(value) for value in values]
 
 
-def _lower(problem: Problem, proof: LowerProof, value: Extended) -> dict[str, Any]:
-    nodes = list(_in_preorder(proof))
-    cuts = [cut for node in nodes if isinstance(node, Minorant) for cut in node.cuts]
-    pooled = isinstance(problem.ambiguity, Chebyshev)
-    first_order = isinstance(problem.ambiguity, Wasserstein) and problem.ambiguity.order == 1
-    limits = pooled or (first_order and not problem.is_sample_average)
-    problem = on_affine_hull(problem) if pooled else problem
+def _lower(proof: LowerProof, value: Extended) -> dict[str, Any]:
+    lines, reach = {line: k for k, line in enumerate(lines_of(proof.tree))}, proof.reach
     return {
-        "kind": "limit-minorants" if limits else "minorants",
+        "kind": "distributions",
         "value": _text(_shortened(value)),
-        "base": _any_pair(problem) if any(cut.tau == 0 for cut in cuts) else None,
-        "tree": [_node(node, pooled) | (_directions(node) if limits else {}) for node in nodes],
+        "lines": [
+            _pair(line)
+            | {"direction": _texts(line.direction), "p_direction": _texts(line.p_direction)}
+            for line in lines
+        ],
+        "witness": reach
+        and {
+            "share": _text(reach.share),
+            "atoms": list(map(_atom, reach.atoms)),
+            "auxiliary": _texts(reach.auxiliary),
+        },
+        "tree": [_node(node, lines) for node in in_preorder(proof.tree)],
     }
 
 
-def _in_preorder(proof: LowerProof) -> Iterator[LowerProof]:
-    waiting = [proof]
-    while waiting:
-        node = waiting.pop()
-        yield node
-        if isinstance(node, Branch):
-            waiting += [node.above, node.below]
-
-
-def _any_pair(problem: Problem) -> dict[str, Any] | None:
-    """A scenario with a dual-feasible multiplier, from which cuts at `tau = 0` set out."""
-    cone = PairCone.of(problem)
-    result = solve_lp(
-        zeros(cone.order - 1),
-        cone.equalities[:, :-1],
-        -cone.equalities[:, -1],
-        equality=np.ones(len(cone.equalities), dtype=bool),
-        nonnegative=cone.nonnegative[:-1],
-    )
-    if result.status != "optimal":
-        return None
-    return {"xi": _texts(result.point[cone.xi]), "p": _texts(result.point[cone.p])}
-
-
-def _directions(node: LowerProof) -> dict[str, Any]:
-    if isinstance(node, Branch):
-        return {}
-    directions = node.directions if isinstance(node, LimitMinorant) else ()
-    return {"directions": [_atom(direction) for direction in directions]}
+def _pair(pair: Atom | Line) -> dict[str, Any]:
+    place = {"group": int(pair.group), "cell": int(pair.cell)}
+    return place | {"point": _texts(pair.point), "p": _texts(pair.p)}
 
 
 def _atom(atom: Atom) -> dict[str, Any]:
-    return {
-        "weight": _text(atom.weight),
-        "piece": int(atom.piece),
-        "xi": _texts(atom.xi),
-        "p": _texts(atom.p),
-    }
+    return {"weight": _text(atom.weight), "piece": int(atom.piece), **_pair(atom)}
 
 
-def _node(node: LowerProof, pooled: bool) -> dict[str, Any]:
-    """`pooled` atoms all count for sample 0."""
+def _limit(limit: Limit, lines: dict[Line, int]) -> dict[str, Any]:
+    own = {"piece": int(limit.piece)} if limit.ray is None else {"ray": _texts(limit.ray)}
+    return {"rule": limit.rule, "line": lines[limit.line], "weight": _text(limit.weight), **own}
+
+
+def _node(node: Tree, lines: dict[Line, int]) -> dict[str, Any]:
     if isinstance(node, Branch):
-        return {
-            "node": "branch",
-            "variable": int(node.variable),
-            "floor": _text(Fraction(node.floor)),
-        }
+        floor = _text(Fraction(node.floor))
+        return {"node": "branch", "variable": int(node.variable), "floor": floor}
     return {
         "node": "minorant",
-        "atoms": [
-            {"sample": 0 if pooled else int(atom.sample), **_atom(atom)} for atom in node.atoms
-        ],
-        "cuts": [
-            {
-                "multiplier": _text(cut.multiplier),
-                "xi": _texts(cut.xi),
-                "p": _texts(cut.p),
-                "tau": _text(cut.tau),
-                "xi_direction": _texts(cut.xi_direction),
-                "p_direction": _texts(cut.p_direction),
-            }
-            for cut in node.cuts
-        ],
+        "atoms": list(map(_atom, node.atoms)),
+        "limits": [_limit(limit, lines) for limit in node.limits],
+        "auxiliary": _texts(node.auxiliary),
         "rows": _texts(node.rows),
         "branches": _texts(node.branches),
     }
 
 
-def _upper(problem: Problem, proof: UpperProof) -> dict[str, Any]:
+def _groups(proof: GroupSteps) -> dict[str, Any]:
+    own = [{"group": i, "steps": steps_to_json(steps)} for i, steps in proof.own.items()]
+    return {"shared": steps_to_json(proof.shared), "groups": own}
+
+
+def _upper(proof: UpperProof) -> dict[str, Any]:
     head = {"value": _text(-_shortened(-proof.value))}
     decision = {"x": _texts(proof.x), "theta": _text(proof.theta)}
     match proof:
         case UnboundedProof(start, direction):
-            parts = {"start": _upper(problem, start), "direction": _upper(problem, direction)}
+            parts = {"start": _upper(start), "direction": _upper(direction)}
             return {"kind": "unbounded", **head, **parts}
         case SampleAverageProof():
             decisions = [_texts(row) for row in proof.recourse_decisions]
@@ -177,50 +149,12 @@ def _upper(problem: Problem, proof: UpperProof) -> dict[str, Any]:
             arrays = {"recourse": proof.recourse_decisions, "up": proof.up, "down": proof.down}
             lists = {key: [_texts(row) for row in rows] for key, rows in arrays.items()}
             return {"kind": "responses", **head, **decision, **lists}
-        case VertexProof():
-            pieces = range(len(problem.risk.slopes))
-            return {
-                "kind": "vertices",
-                **head,
-                **decision,
-                "feasibility": steps_to_json(proof.feasibility),
-                "vertices": [
-                    {
-                        "p": _texts(p),
-                        "pieces": [
-                            list(map(_texts, proof.multipliers.get((v, t), ()))) for t in pieces
-                        ],
-                    }
-                    for v, p in enumerate(proof.vertices)
-                ],
-            }
-        case QuadraticProof():
-            return {
-                "kind": "quadratic",
-                **head,
-                **decision,
-                "level": _text(proof.level),
-                "slope": _texts(proof.slope),
-                "curvature": [_texts(row) for row in proof.curvature],
-                "feasibility": steps_to_json(proof.feasibility),
-                "pieces": [steps_to_json(steps) for steps in proof.pieces],
-            }
-        case LevelProof():
-            return {
-                "kind": "levels",
-                **head,
-                **decision,
-                "price": _text(proof.price),
-                "levels": _texts(proof.levels),
-                "feasibility": steps_to_json(proof.feasibility),
-                "pieces": [
-                    {
-                        "shared": steps_to_json(piece.shared),
-                        "samples": [
-                            {"sample": i, "steps": steps_to_json(steps)}
-                            for i, steps in piece.own.items()
-                        ],
-                    }
-                    for piece in proof.pieces
-                ],
-            }
+        case Majorant():
+            cells = [
+                {"feasibility": _groups(cell.feasibility), "pieces": [*map(_groups, cell.pieces)]}
+                for cell in proof.cells
+            ]
+            dual = {"multipliers": _texts(proof.multipliers), "levels": _texts(proof.levels)}
+            return {"kind": "majorant", **head, **decision, **dual, "cells": cells}
+        case _:
+            assert_never(proof)

@@ -80,7 +80,7 @@ class Cone:
     """
 
     def __init__(self, equalities: Exact, nonnegative: Mask) -> None:
-        self.order = len(nonnegative)
+        self.equalities, self.nonnegative, self.order = equalities, nonnegative, len(nonnegative)
         self.signed = tuple(int(j) for j in np.flatnonzero(nonnegative))
         self.free = tuple(int(j) for j in np.flatnonzero(~nonnegative))
         self._faces: dict[FaceName, Face] = {}

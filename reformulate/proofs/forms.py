@@ -1,103 +1,152 @@
-"""The quadratic forms whose non-negativity on the cone of pairs bounds a problem's cost."""
+"""The cones of pairs, and the quadratic forms whose non-negativity on them bounds the cost."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq_mat
 
 from reformulate.deadline import Deadline
-from reformulate.problem.pairs import PairCone
-from reformulate.problem.standard import Problem
+from reformulate.problem.standard import Problem, Recourse
 from reformulate.proofs.faces import Cone, Face
-from reformulate.rational.arrays import Exact, identity, to_fmpq, zeros
+from reformulate.proofs.norm_rows import NormProver
+from reformulate.proofs.search import Prover
+from reformulate.proofs.tables import Tables
+from reformulate.rational.arrays import ONE, Exact, identity, to_flint, to_fmpq, zeros
 
 
-@dataclass(frozen=True, eq=False)
-class Geometry:
-    """What the proofs for one problem share, whatever the decision.
+class PairCones:
+    """A cell's cones for one group, in the coordinates `z = (xi, u, p, slack, tau)`.
 
-    `rays` is the cone of pairs of the same problem with no recourse cost: its multipliers are the
-    rays of the dual polyhedron. `recession` has those rays alone. `twins` groups the indices of
-    equal samples, and `points` has the sample of each group.
+    At `tau = 1` a member of `pairs` is a point of the cell with a dual feasible multiplier. `rays`
+    has the multipliers of a recourse problem with no cost, and `points` has none.
     """
 
-    pairs: Cone
-    rays: Cone
-    recession: Cone
-    xi: range
-    p: range
-    scenario: tuple[int, ...]
-    twins: tuple[tuple[int, ...], ...]
-    points: tuple[tuple[Any, ...], ...]
-
-    @classmethod
-    def of(cls, problem: Problem) -> Geometry:
-        if problem not in _GEOMETRIES:
-            _GEOMETRIES[problem] = cls._build(problem)
-        return _GEOMETRIES[problem]
-
-    @classmethod
-    def _build(cls, problem: Problem) -> Geometry:
-        recourse = problem.recourse
-        costless = replace(recourse, Q=zeros(*recourse.Q.shape), q=zeros(len(recourse.q)))
-        pairs, rays = PairCone.of(problem), PairCone.of(replace(problem, recourse=costless))
-        every = range(pairs.order)
-        outside_p = np.delete(identity(pairs.order), pairs.p, axis=0)
-        samples = problem.uncertainty.samples
-        twins: dict[tuple[Fraction, ...], list[int]] = {}
-        for i, sample in enumerate(samples.tolist()):
-            twins.setdefault(tuple(sample), []).append(i)
-        return cls(
-            Cone(pairs.equalities, pairs.nonnegative),
-            Cone(rays.equalities, rays.nonnegative),
-            Cone(np.vstack([pairs.equalities[: len(recourse.q)], outside_p]), pairs.nonnegative),
-            every[pairs.xi],
-            every[pairs.p],
-            (*every[pairs.xi], *every[pairs.slack]),
-            tuple(tuple(group) for group in twins.values()),
-            tuple(tuple(to_fmpq(entry) for entry in sample) for sample in twins),
+    def __init__(self, recourse: Recourse, tables: Tables, cell: int, group: int) -> None:
+        table, width, M = tables.cells[cell], tables.width, len(recourse.W)
+        self.recourse, self.K, self.width = recourse, tables.K, width
+        slacks = len(table.inequalities)
+        self.order = width + M + slacks + 1
+        self.p = range(width, width + M)
+        self.scenario = (*range(width), *range(width + M, self.order - 1))
+        self._signs = np.concatenate(
+            [tables.nonnegative, ~recourse.equality, np.ones(slacks + 1, bool)]
         )
+        rows = tables.at_group(np.vstack([table.inequalities, table.equalities]), group)
+        self._rows = self._embedded(rows)
+        self._rows[np.arange(slacks), width + M + np.arange(slacks)] = -ONE
+        self.norms = [
+            replace(norm, rows=self._embedded(tables.at_group(norm.rows, group)))
+            for norm in table.norms
+        ]
+
+    @staticmethod
+    def of(problem: Problem, cell: int, group: int) -> PairCones:
+        """Groups share them, with the faces found so far, unless the cell holds the sample."""
+        tables = Tables.of(problem)
+        if tables.cells[cell].moves_with_sample:
+            return PairCones(problem.recourse, tables, cell, group)
+        known = _SHARED.setdefault(problem, {})
+        if cell not in known:
+            known[cell] = PairCones(problem.recourse, tables, cell, 0)
+        return known[cell]
+
+    def _embedded(self, rows: Exact) -> Exact:
+        matrix = zeros(len(rows), self.order)
+        matrix[:, : self.width], matrix[:, -1] = rows[:, :-1], rows[:, -1]
+        return matrix
+
+    def _dual_rows(self, costs: bool) -> Exact:
+        rows = zeros(len(self.recourse.q), self.order)
+        rows[:, self.p] = -self.recourse.W.T
+        if costs:
+            rows[:, : self.K], rows[:, -1] = self.recourse.Q, self.recourse.q
+        return rows
+
+    @cached_property
+    def pairs(self) -> Cone:
+        return Cone(np.vstack([self._dual_rows(True), self._rows]), self._signs)
+
+    @cached_property
+    def rays(self) -> Cone:
+        return Cone(np.vstack([self._dual_rows(False), self._rows]), self._signs)
+
+    @cached_property
+    def points(self) -> Cone:
+        return Cone(np.vstack([identity(self.order)[self.p], self._rows]), self._signs)
+
+    @cached_property
+    def _recession(self) -> Cone:
+        outside_p = np.delete(identity(self.order), self.p, axis=0)
+        return Cone(np.vstack([self._dual_rows(False), outside_p]), self._signs)
 
     def dual_rays(self, deadline: Deadline) -> Face:
         """The rays and lines of the dual polyhedron, as pairs that are zero outside `p`."""
-        face = self.recession.whole
-        while (step := self.recession.vanishing(face, deadline)) is not None:
-            face = self.recession.child(face, step.weights)
+        face = self._recession.whole
+        while (step := self._recession.vanishing(face, deadline)) is not None:
+            face = self._recession.child(face, step.weights)
         return face
 
-    def negated_cost(self, T: Exact, h: Exact) -> Any:
-        """The matrix of `-(T xi + h tau)'p`."""
-        order = self.pairs.order
-        form = fmpq_mat(order, order)
-        coefficients = np.column_stack([T, h])
-        columns = [*self.xi, order - 1]
-        for m, k in zip(*np.nonzero(coefficients), strict=True):
-            a, b = self.p[m], columns[k]
-            form[a, b] = form[b, a] = -to_fmpq(coefficients[m, k]) / 2
+    def prover(self, cone: Cone, deadline: Deadline, *, is_linear: bool) -> Prover:
+        """For forms with no product of two multipliers; if `is_linear`, nor of two scenarios."""
+        if self.norms:
+            return NormProver(cone, [self.p], deadline, norms=self.norms)
+        return Prover(cone, [self.p, self.scenario] if is_linear else [self.p], deadline)
+
+
+_SHARED: WeakKeyDictionary[Problem, dict[int, PairCones]] = WeakKeyDictionary()
+
+
+class Forms:
+    """The matrices of `-B`, and of `level - y'F - slope * B`, on one cell at one decision."""
+
+    def __init__(self, problem: Problem, cell: int, x: Exact, multipliers: Sequence[Any]) -> None:
+        tables, recourse = Tables.of(problem), problem.recourse
+        self.width = width = tables.width
+        order = width + len(recourse.W) + len(tables.cells[cell].inequalities) + 1
+        self.tau = tau = order - 1
+        coefficients, columns = np.column_stack([recourse.T(x), recourse.h(x)]), range(tables.K)
+        self.cost, self._places = fmpq_mat(order, order), set[tuple[int, int]]()
+        for m, k in np.argwhere(coefficients).tolist():
+            a, b = (k, width + m) if k in columns else (width + m, tau)
+            self.cost[a, b] = self.cost[b, a] = -to_fmpq(coefficients[m, k]) / 2
+            self._places.add((a, b))
+
+        priced = -tables.form(cell, multipliers)
+        self._curvature = {
+            (a, b): to_fmpq(priced[a, b]) for a, b in np.argwhere(priced[:width, :width]).tolist()
+        }
+        ends = np.column_stack([tables.samples, np.full(len(tables.samples), ONE)])
+        self._ends = to_flint(ends)
+        self._borders = self._ends * to_flint(priced[width:])
+
+    @property
+    def is_linear(self) -> bool:
+        return not self._curvature
+
+    @cached_property
+    def places(self) -> list[tuple[int, int]]:
+        """The entries on and above the diagonal that a piece's form can fill."""
+        border = ((k, self.tau) for k in (*range(self.width), self.tau))
+        return [*self._places, *((a, b) for a, b in self._curvature if a <= b), *border]
+
+    def shared(self, slope: Any) -> Any:
+        """What the forms of all groups have in common."""
+        form = self.cost * slope
+        for (a, b), value in self._curvature.items():
+            form[a, b] = value
         return form
 
-    def places(self, T: Exact, h: Exact) -> list[tuple[int, int]]:
-        """The entries on and above the diagonal that cost, transport and level can fill."""
-        tau = self.pairs.order - 1
-        cost = [(self.xi[k], self.p[m]) for m, k in zip(*np.nonzero(T), strict=True)]
-        cost += [(self.p[m], tau) for m in np.flatnonzero(h)]
-        return [*cost, *((k, k) for k in self.xi), *((k, tau) for k in self.xi), (tau, tau)]
-
-    def with_transport(self, form: Any, price: Any, sample: tuple[Any, ...], level: Any) -> Any:
-        """The matrix of the form plus `price * |xi - sample tau|^2 + level * tau^2`."""
-        total, tau = fmpq_mat(form), self.pairs.order - 1
-        squares = fmpq(0)
-        for k, entry in zip(self.xi, sample, strict=False):
-            total[k, k] = price
-            total[k, tau] = total[tau, k] = -price * entry
-            squares += entry * entry
-        total[tau, tau] = level + price * squares
-        return total
-
-
-_GEOMETRIES: WeakKeyDictionary[Problem, Geometry] = WeakKeyDictionary()
+    def of_group(self, shared: Any, group: int, level: Any) -> Any:
+        form, tau, width = fmpq_mat(shared), self.tau, self.width
+        for k in range(width):
+            form[k, tau] = form[tau, k] = self._borders[group, k]
+        ends = range(self._ends.ncols())
+        corner = sum(self._borders[group, width + k] * self._ends[group, k] for k in ends)
+        form[tau, tau] = corner + level
+        return form

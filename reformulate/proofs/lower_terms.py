@@ -1,38 +1,76 @@
-"""What atoms and cuts add to a minorant, as exact affine functions of the decision."""
+"""What atoms and limits add to a minorant, as exact coefficients of `(1, x, theta, y)`.
+
+`y` has an entry for each of the set's bounds, so its coefficients are the moments.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import flint
 import numpy as np
 
 from reformulate.problem.standard import Problem
-from reformulate.proofs.lower import Atom, Cut
-from reformulate.rational.arrays import ONE, ZERO, Exact, fraction, to_flint, to_fmpq
+from reformulate.proofs.lower import Atom, Limit, Line
+from reformulate.proofs.tables import Tables
+from reformulate.rational.arrays import ONE, ZERO, Exact, exact, fast, to_flint, zeros
 
 
-def atom_terms(problem: Problem, atoms: Sequence[Atom], moving: bool) -> Exact:
-    """For a unit of each atom's weight: the coefficients of (1, x, theta), then its transport.
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """`terms @ (1, x, theta, y) <= 0`, which holds wherever the dual's cost is finite.
 
-    The entries are flint's fractions, which are quicker to sum over many samples.
+    It comes from a `limit`, or else from a vector of the bounds' cones, on which `y` is positive.
     """
-    xi, p = _fast([atom.xi for atom in atoms]), _fast([atom.p for atom in atoms])
+
+    terms: Exact
+    limit: Limit | None = None
+
+    @staticmethod
+    def of_slack(problem: Problem, slack: Exact) -> Cut:
+        return Cut(np.concatenate([zeros(problem.first_stage.size + 2), -slack]))
+
+    @staticmethod
+    def of_limit(problem: Problem, limit: Limit) -> Cut:
+        line, tables = limit.line, Tables.of(problem)
+        if limit.ray is None:
+            linear, quadratic = growth_along(problem, line, limit.piece)
+            return Cut(linear if limit.rule == "slope" else quadratic, limit)
+        far = limit.rule == "far-cut"
+        xi = (line.direction if far else line.point)[: tables.K]
+        terms = _products(problem, fast([xi]), fast([[ZERO if far else ONE]]), fast([limit.ray]))
+        return Cut(np.concatenate([exact(terms[0]), zeros(1 + tables.size)]), limit)
+
+
+def atom_terms(problem: Problem, atoms: Sequence[Atom]) -> Exact:
+    """A row for a unit of each atom's weight, in flint's fractions."""
+    tables, one = Tables.of(problem), fast([[ONE]] * len(atoms))
+    points, p = fast([atom.point for atom in atoms]), fast([atom.p for atom in atoms])
     pieces = [atom.piece for atom in atoms]
-    slopes, intercepts = _fast([problem.risk.slopes, problem.risk.intercepts])[:, pieces]
-    terms = _products(problem, xi, _fast([[ONE]] * len(atoms)), p) * slopes[:, None]
-    terms[:, 0] += intercepts
-    transport = slopes * 0
-    if moving:
-        moves = xi - _fast(problem.uncertainty.samples[[atom.sample for atom in atoms]])
-        transport = transport + (moves * moves).sum(axis=1)
-    return np.column_stack([terms, -slopes, transport])
+    slopes, intercepts = fast([problem.risk.slopes, problem.risk.intercepts])[:, pieces]
+    costs = _products(problem, points[:, : tables.K], one, p) * slopes[:, None]
+    costs[:, 0] += intercepts
+    moments = np.empty((len(atoms), tables.size), dtype=object)
+    if tables.size:
+        extended = np.hstack([points, tables.fast_samples[[atom.group for atom in atoms]], one])
+        cells = np.array([atom.cell for atom in atoms])
+        for cell in set(cells.tolist()):
+            moments[cells == cell] = tables.moments(cell, extended[cells == cell])
+    return np.column_stack([costs, -slopes, moments])
 
 
-def cut_terms(problem: Problem, cut: Cut) -> Exact:
-    """The coefficients of (1, x) in `2 B(z, d)`."""
-    xi, p = _fast([cut.xi, cut.xi_direction]), _fast([cut.p_direction, cut.p])
-    halves = _products(problem, xi, _fast([[cut.tau], [ZERO]]), p)
-    return np.array([fraction(v) for v in halves[0] + halves[1]], dtype=object)
+def three_points(line: Line, piece: int = 0) -> list[Atom]:
+    """The pairs at `s = 0, 1, 2`, which determine any quadratic along the line."""
+    pairs = ((line.point + s * line.direction, line.p + s * line.p_direction) for s in range(3))
+    return [Atom(ZERO, line.group, line.cell, piece, point, p) for point, p in pairs]
+
+
+def growth_along(problem: Problem, line: Line, piece: int) -> tuple[Exact, Exact]:
+    """The coefficients of `s` and `s^2` in the terms of an atom on the line."""
+    start, near, far = atom_terms(problem, three_points(line, piece))
+    quadratic = (start - 2 * near + far) / 2
+    return exact(near - start - quadratic), exact(quadratic)
 
 
 def _products(problem: Problem, xi: Exact, tau: Exact, p: Exact) -> Exact:
@@ -48,7 +86,3 @@ def _products(problem: Problem, xi: Exact, tau: Exact, p: Exact) -> Exact:
     for n, matrix in [(-1, recourse.T0), *recourse.Tx.items()]:
         terms[:, 1 + n] += (times(matrix) * xi).sum(axis=1)
     return terms
-
-
-def _fast(rows: Any) -> Exact:
-    return np.array([[to_fmpq(v) for v in row] for row in rows], dtype=object)

@@ -25,6 +25,7 @@ from reformulate.proofs.steps import (
     FaceName,
     Leaf,
     Monotone,
+    Relax,
     SparseVector,
     Step,
     Steps,
@@ -42,7 +43,7 @@ class Witness:
 
 
 @dataclass(frozen=True, eq=False)
-class _Split:
+class Split:
     """A step with its children. A monotone one holds for the forms with `M d == image`."""
 
     step: Concave | Monotone | Vanishing
@@ -56,7 +57,7 @@ class _Linear:
     """The form is the anchor times a linear function."""
 
 
-_Plan: TypeAlias = _Split | _Linear | ConvexProgram | None
+Plan: TypeAlias = Split | _Linear | ConvexProgram | None
 _NO_PRODUCTS = Leaf({})
 
 
@@ -77,7 +78,7 @@ class Prover:
     face_limit: int = FACE_LIMIT
     try_entrywise: bool = False
     shared: dict[FaceName, Step] = field(default_factory=dict, init=False)
-    _plans: dict[FaceName, _Plan] = field(default_factory=dict, init=False)
+    _plans: dict[FaceName, Plan] = field(default_factory=dict, init=False)
 
     def root(self) -> Face:
         """The cone itself, on its true span."""
@@ -100,15 +101,15 @@ class Prover:
             outcome = self._visit(face, form)
             if isinstance(outcome, Witness):
                 return outcome
-            step = outcome.step if isinstance(outcome, _Split) else outcome
+            step = outcome.step if isinstance(outcome, Split) else outcome
             if step is not self.shared.get(face.name, _NO_PRODUCTS):
                 own[face.name] = step
-            if isinstance(outcome, _Split):
+            if isinstance(outcome, Split):
                 waiting += [child for child in outcome.children if child.name not in seen]
                 seen.update(child.name for child in outcome.children)
         return own
 
-    def _visit(self, face: Face, form: Any) -> _Split | Leaf | Witness:
+    def _visit(self, face: Face, form: Any) -> Split | Relax | Leaf | Witness:
         if self.try_entrywise and (settled := self._entrywise(face, form)):
             return settled
         if face.name not in self._plans:
@@ -117,7 +118,7 @@ class Prover:
                 return first
             self._adopt(face, first)
         plan = self._plans[face.name]
-        if isinstance(plan, _Split):
+        if isinstance(plan, Split):
             if plan.image is None or form * plan.direction == plan.image:
                 return plan
             return self._along(face, form, plan.direction) or self._decide(face, form)
@@ -129,7 +130,7 @@ class Prover:
         leaf = None if plan is None else self._convex_leaf(face, form, restricted, plan)
         return leaf or self._decide(face, form)
 
-    def _entrywise(self, face: Face, form: Any) -> _Split | Leaf | Witness | None:
+    def _entrywise(self, face: Face, form: Any) -> Split | Leaf | Witness | None:
         """Drop a coordinate whose row has no negative entry, or all positive entries at once."""
         rows, live = form.tolist(), face.live
         if face.closes(form, {}, self.deadline):
@@ -140,19 +141,19 @@ class Prover:
         for a in live:
             if all(rows[a][b] >= 0 for b in live) and not any(rows[a][b] for b in self.cone.free):
                 step = Monotone({a: 1}, face.by_coordinate([rows[a][b] for b in live]))
-                return _Split(step, self._facets(face, [a]))
+                return Split(step, self._facets(face, [a]))
         return None
 
-    def _adopt(self, face: Face, plan: _Plan) -> None:
+    def _adopt(self, face: Face, plan: Plan) -> None:
         self._plans[face.name] = plan
-        if isinstance(plan, _Split):
+        if isinstance(plan, Split):
             self.shared[face.name] = plan.step
 
-    def _reduction(self, face: Face) -> _Split | None:
+    def _reduction(self, face: Face) -> Split | None:
         step = self.cone.vanishing(face, self.deadline)
-        return None if step is None else _Split(step, (self.cone.child(face, step.weights),))
+        return None if step is None else Split(step, (self.cone.child(face, step.weights),))
 
-    def _plan(self, face: Face, form: Any) -> _Plan | Witness:
+    def _plan(self, face: Face, form: Any) -> Plan | Witness:
         """What to do on a face, judged by the block without the anchor, which all forms share."""
         if not face.live:
             return None
@@ -175,14 +176,14 @@ class Prover:
                 return outcome
         return ConvexProgram.of(restricted, face.normals, moving)
 
-    def _along(self, face: Face, form: Any, direction: Any) -> _Split | Witness | None:
+    def _along(self, face: Face, form: Any, direction: Any) -> Split | Witness | None:
         """Split along a direction with `d'M d <= 0`; None for a line that the form ignores."""
         direction = primitive(direction)
         if not any(direction[j, 0] > 0 for j in face.live):
             direction = -direction
         moved = [j for j in face.live if direction[j, 0]]
         if any(direction[j, 0] < 0 for j in moved):
-            return _Split(Concave(_sparse(direction)), self._facets(face, moved))
+            return Split(Concave(_sparse(direction)), self._facets(face, moved))
         if _value(form, direction) < 0:
             return Witness(direction)
         for ray in (direction, -direction):
@@ -192,18 +193,20 @@ class Prover:
                 return _descend(form, face.basis * point, ray)
             if moved:
                 step = Monotone(_sparse(ray), face.by_coordinate(weights))
-                return _Split(step, self._facets(face, moved), ray, image)
+                return Split(step, self._facets(face, moved), ray, image)
         return None
 
     def _facets(self, face: Face, moved: list[int]) -> tuple[Face, ...]:
         return tuple(dict.fromkeys(self.cone.child(face, [j]) for j in moved))
 
-    def _decide(self, face: Face, form: Any) -> _Split | Leaf | Witness:
+    def _decide(self, face: Face, form: Any) -> Split | Relax | Leaf | Witness:
         negative, _, _ = bends(face.restrict(form))
         outcome = None if negative is None else self._along(face, form, face.basis * negative)
         return outcome or _NO_PRODUCTS
 
-    def _linear_leaf(self, face: Face, form: Any, restricted: Any) -> _Split | Leaf | Witness:
+    def _linear_leaf(
+        self, face: Face, form: Any, restricted: Any
+    ) -> Split | Relax | Leaf | Witness:
         last = face.dimension - 1
         linear = submatrix(restricted, range(face.dimension), [last]) * 2
         linear[last, 0] /= 2

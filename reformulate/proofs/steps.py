@@ -5,14 +5,19 @@ gives faces a rule each, and a face that has none stands for `Leaf({})`. Numbers
 docs/certificates.md has the argument for each rule.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 # Bit j is set when coordinate j is zero.
 FaceName: TypeAlias = int
 SparseVector: TypeAlias = Mapping[int, Any]
 ProductTerms: TypeAlias = Mapping[tuple[int, int], Any]
+# The index of a norm row, and a vector of the dual norm's unit ball.
+Tangent: TypeAlias = tuple[int, tuple[Fraction, ...]]
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,20 @@ class Vanishing:
     weights: SparseVector
 
 
-Step: TypeAlias = Leaf | Concave | Monotone | Vanishing
+@dataclass(frozen=True)
+class Relax:
+    """The form, less multiples of the norm rows' squares, is non-negative within their tangents.
+
+    `steps` prove that on a cone with a slack for each tangent. It keeps the norm rows if `curved`.
+    """
+
+    squares: Mapping[int, Any]
+    tangents: tuple[Tangent, ...]
+    curved: bool
+    steps: Steps
+
+
+Step: TypeAlias = Leaf | Concave | Monotone | Vanishing | Relax
 Steps: TypeAlias = Mapping[FaceName, Step]
 
 
@@ -70,6 +88,14 @@ def _rule_to_json(step: Step) -> dict[str, Any]:
             }
         case Vanishing(weights):
             return {"rule": "vanishing", "weights": _entries(weights)}
+        case Relax(squares, tangents, curved, steps):
+            return {
+                "rule": "relax",
+                "squares": _entries(squares),
+                "tangents": [[j, list(map(str, normal))] for j, normal in tangents],
+                "curved": curved,
+                "steps": steps_to_json(steps),
+            }
 
 
 def _entries(vector: SparseVector) -> list[list[Any]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -11,49 +11,29 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from reformulate.deadline import NEVER, Deadline
-from reformulate.problem.ambiguity import Robust, Wasserstein
 from reformulate.problem.risk import Disutility
 from reformulate.problem.standard import Problem
-from reformulate.proofs.forms import Geometry
+from reformulate.proofs.dual_cones import in_dual_cones
+from reformulate.proofs.forms import Forms, PairCones
 from reformulate.proofs.hints import Products, hinted_leaf
-from reformulate.proofs.majorants import Majorant
+from reformulate.proofs.recourse_proofs import (
+    Numbers,
+    ResponseProof,
+    SampleAverageProof,
+    dot,
+    is_decision,
+)
 from reformulate.proofs.search import Prover, Witness
 from reformulate.proofs.steps import Steps
-from reformulate.rational.arrays import (
-    ONE,
-    ZERO,
-    Exact,
-    Mask,
-    exact,
-    fraction,
-    from_flint,
-    to_flint,
-    to_fmpq,
-    zeros,
-)
-
-__all__ = [
-    "LevelProof",
-    "PieceProof",
-    "Products",
-    "SampleAverageProof",
-    "UnboundedProof",
-    "UpperProof",
-    "prove_sample_average",
-    "prove_sample_average_unbounded",
-    "prove_unbounded",
-    "prove_upper",
-    "recession",
-]
-
-Numbers: TypeAlias = Exact | Sequence[Fraction]
+from reformulate.proofs.tables import Tables
+from reformulate.rational.arrays import ZERO, Exact, exact, fraction, to_fmpq, zeros
 
 
 @dataclass(frozen=True, eq=False)
-class PieceProof:
-    """The steps for one piece of the disutility: shared ones, and those of single samples.
+class GroupSteps:
+    """Steps that all groups share, and those of single groups.
 
-    Equal samples are proved once, at their lowest level and under their first index.
+    Groups with equal samples are proved once, under their first index.
     """
 
     shared: Steps
@@ -61,38 +41,34 @@ class PieceProof:
 
 
 @dataclass(frozen=True, eq=False)
-class LevelProof:
-    """Each sample's disutility, less `price` times the squared distance moved, is below its level.
+class CellProof:
+    """Without `feasibility` on the cell, the recourse dual would say nothing about its cost."""
 
-    `feasibility` shows that the recourse problem is feasible all over the support, without which
-    its dual says nothing about its cost.
-    """
-
-    value: Fraction
-    x: Exact
-    theta: Fraction
-    price: Fraction
-    levels: Exact
-    feasibility: Steps
-    pieces: tuple[PieceProof, ...]
+    feasibility: GroupSteps
+    pieces: tuple[GroupSteps, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class SampleAverageProof:
-    """A feasible recourse decision for each sample, in rows."""
+class Majorant:
+    """On every cell, a group's disutility plus `multipliers @ F` is below its level."""
 
     value: Fraction
     x: Exact
     theta: Fraction
-    recourse_decisions: Exact
+    multipliers: Exact
+    levels: Exact
+    cells: tuple[CellProof, ...]
+
+
+FiniteProof: TypeAlias = Majorant | SampleAverageProof | ResponseProof
 
 
 @dataclass(frozen=True, eq=False)
 class UnboundedProof:
-    """A start, and a proof of negative value for the problem with its constant terms removed."""
+    """A start, and a proof of negative value for the problem's `recession`."""
 
-    start: LevelProof | SampleAverageProof | Majorant
-    direction: LevelProof | SampleAverageProof | Majorant
+    start: FiniteProof
+    direction: FiniteProof
 
     @property
     def value(self) -> float:
@@ -107,152 +83,118 @@ class UnboundedProof:
         return self.start.theta
 
 
-UpperProof: TypeAlias = LevelProof | SampleAverageProof | Majorant | UnboundedProof
+UpperProof: TypeAlias = FiniteProof | UnboundedProof
 
 
 def prove_upper(
     problem: Problem,
     x: Numbers,
     theta: Fraction,
-    price: Fraction,
+    multipliers: Numbers,
     levels: Numbers,
     *,
-    products: Mapping[int, Products] | None = None,
+    products: Mapping[tuple[int, int], Products] | None = None,
     branch: bool = True,
     deadline: Deadline = NEVER,
-) -> LevelProof | None:
-    """Prove `c'x + constant + theta + radius^2 price + weights @ levels` an upper bound.
+) -> Majorant | None:
+    """Prove `c'x + constant + theta + g'multipliers + weights @ levels` an upper bound.
 
-    For 2-Wasserstein balls, and for robust problems, which have one level and a price of 0. The
-    hint `products` is tried first, by piece; the cone is split only if it fails and `branch` is
-    true. None means false or not proved. Raises `Undecided` when the deadline passes or the proof
-    outgrows its limit.
+    The hint `products` is tried first, by cell and piece; a cone is split only if that fails and
+    `branch` is true. None means false or not proved. Raises `Undecided` when the deadline passes or
+    the proof outgrows its limit.
     """
-    ambiguity, first, risk = problem.ambiguity, problem.first_stage, problem.risk
-    x, levels, theta, price = exact(x), exact(levels), fraction(theta), fraction(price)
-    geometry = Geometry.of(problem)
-    if isinstance(ambiguity, Robust):
-        weights, budget, price = exact([ONE]), ZERO, ZERO
-        groups: list[tuple[tuple[int, ...], tuple[Any, ...]]] = [((0,), ())]
-    elif isinstance(ambiguity, Wasserstein) and ambiguity.order == ambiguity.norm == 2:
-        weights, budget = problem.uncertainty.weights, ambiguity.radius**2
-        groups = list(zip(geometry.twins, geometry.points, strict=True))
-    else:
-        raise ValueError(f"prove_upper needs a 2-Wasserstein or robust problem, not {ambiguity}")
-    if levels.shape != weights.shape:
-        raise ValueError(f"levels has shape {levels.shape}, but the problem needs {weights.shape}")
-    if price < 0 or not _is_feasible(problem, x):
+    first, tables = problem.first_stage, Tables.of(problem)
+    x, theta, multipliers, levels = exact(x), fraction(theta), exact(multipliers), exact(levels)
+    if levels.shape != tables.weights.shape:
+        raise ValueError(f"there are {len(levels)} levels for {len(tables.weights)} groups")
+    if not is_decision(problem, x) or not in_dual_cones(tables, multipliers):
         return None
+    for twins in tables.twins:
+        levels[twins] = min(levels[twins])
+    claim = _Claim(problem, x, theta, multipliers, levels, products or {}, branch, deadline)
+    cells = []
+    for cell in range(len(tables.cells)):
+        if (proof := claim.prove(cell)) is None:
+            return None
+        cells.append(proof)
+    value = first.constant + dot(first.c, x) + theta + dot(tables.g, multipliers)
+    return Majorant(value + dot(tables.weights, levels), x, theta, multipliers, levels, (*cells,))
 
-    T, h = problem.recourse.T(x), problem.recourse.h(x)
-    cost, places = geometry.negated_cost(T, h), geometry.places(T, h)
-    prover = Prover(geometry.rays, [geometry.p, geometry.scenario], deadline)
-    feasibility = prover.prove(cost)
-    if isinstance(feasibility, Witness):
-        return None
-    feasibility = {**prover.shared, **feasibility}
 
-    lowest = [min(twins, key=levels.__getitem__) for twins, _ in groups]
-    flat_groups = [geometry.p] if price else [geometry.p, geometry.scenario]
-    pieces = []
-    for piece, (slope, intercept) in enumerate(zip(risk.slopes, risk.intercepts, strict=True)):
-        if slope == 0:
-            if min(levels) < intercept:
+@dataclass
+class _Claim:
+    problem: Problem
+    x: Exact
+    theta: Fraction
+    multipliers: Exact
+    levels: Exact
+    products: Mapping[tuple[int, int], Products]
+    branch: bool
+    deadline: Deadline
+
+    def prove(self, cell: int) -> CellProof | None:
+        tables = Tables.of(self.problem)
+        forms = Forms(self.problem, cell, self.x, list(self.multipliers))
+        if not tables.cells[cell].moves_with_sample:
+            return self._on_cones(cell, forms, tables.twins)
+        parts = {}
+        for twins in tables.twins:
+            if (proof := self._on_cones(cell, forms, [twins])) is None:
                 return None
-            pieces.append(PieceProof({}, {}))
-            continue
-        prover = Prover(geometry.pairs, flat_groups, deadline)
-        hint = products.get(piece) if products else None
+            parts[twins[0]] = (proof.feasibility, *proof.pieces)
+        feasibility, *pieces = (
+            GroupSteps({}, {i: {**p[k].shared, **p[k].own.get(i, {})} for i, p in parts.items()})
+            for k in range(1 + len(self.problem.risk.slopes))
+        )
+        return CellProof(feasibility, tuple(pieces))
+
+    def _on_cones(self, cell: int, forms: Forms, groups: list[list[int]]) -> CellProof | None:
+        """The proofs for groups that have the same cones."""
+        cones, risk = PairCones.of(self.problem, cell, groups[0][0]), self.problem.risk
+        prover = cones.prover(cones.rays, self.deadline, is_linear=True)
+        steps = prover.prove(forms.cost)
+        if isinstance(steps, Witness):
+            return None
+        feasibility, pieces = GroupSteps({**prover.shared, **steps}, {}), []
+        for piece, (slope, intercept) in enumerate(zip(risk.slopes, risk.intercepts, strict=True)):
+            cone = cones.pairs if slope else cones.points
+            prover = cones.prover(cone, self.deadline, is_linear=forms.is_linear)
+            hint = self.products.get((cell, piece)) if slope else None
+            shared, shift, own = forms.shared(to_fmpq(slope)), slope * self.theta - intercept, {}
+            for twins in groups:
+                self.deadline.check()
+                form = forms.of_group(shared, twins[0], to_fmpq(self.levels[twins[0]] + shift))
+                found = self._steps(prover, cones, forms, form, hint, twins[0], bool(slope))
+                if found is None:
+                    return None
+                if found:
+                    own[twins[0]] = found
+            pieces.append(GroupSteps(prover.shared, own))
+        return CellProof(feasibility, tuple(pieces))
+
+    def _steps(
+        self,
+        prover: Prover,
+        cones: PairCones,
+        forms: Forms,
+        form: Any,
+        hint: Products | None,
+        group: int,
+        is_rising: bool,
+    ) -> Steps | None:
         if hint is not None:
-            root, rays = prover.root(), geometry.dual_rays(deadline)
-        scaled, shift = cost * to_fmpq(slope), to_fmpq(slope * theta - intercept)
-        own = {}
-        for (twins, point), i in zip(groups, lowest, strict=True):
-            deadline.check()
-            form = geometry.with_transport(
-                scaled, to_fmpq(price), point, to_fmpq(levels[i]) + shift
-            )
-            leaf = (
-                None if hint is None else hinted_leaf(root, rays, form, places, hint, i, deadline)
-            )
-            if leaf is None and not branch:
-                return None
-            steps = prover.prove(form) if leaf is None else {root.name: leaf}
-            if isinstance(steps, Witness):
-                return None
-            if steps:
-                own[twins[0]] = steps
-        pieces.append(PieceProof(prover.shared, own))
-    value = first.constant + theta + budget * price + _dot(first.c, x) + _dot(weights, levels)
-    return LevelProof(value, x, theta, price, levels, feasibility, tuple(pieces))
+            root, rays = prover.root(), cones.dual_rays(self.deadline)
+            leaf = hinted_leaf(root, rays, form, forms.places, hint, group, self.deadline)
+            if leaf is not None:
+                return {root.name: leaf}
+        if is_rising and not self.branch:
+            return None
+        steps = prover.prove(form)
+        return None if isinstance(steps, Witness) else steps
 
 
-def prove_sample_average(
-    problem: Problem, x: Numbers, theta: Fraction, recourse_decisions: Exact | Sequence[Numbers]
-) -> SampleAverageProof | None:
-    """Prove the cost of a recourse decision for each sample an upper bound; None if infeasible."""
-    if not problem.is_sample_average:
-        raise ValueError(f"prove_sample_average needs a radius of 0, not {problem.ambiguity}")
-    recourse, first, risk = problem.recourse, problem.first_stage, problem.risk
-    samples = problem.uncertainty.samples
-    x, theta = exact(x), fraction(theta)
-    decisions = exact(recourse_decisions).reshape(len(samples), len(recourse.q))
-    if not _is_feasible(problem, x):
-        return None
-    points = to_flint(np.column_stack([samples, exact([ONE] * len(samples))]))
-    needs = points * to_flint(np.column_stack([recourse.T(x), recourse.h(x)]).T)
-    if not _holds(
-        from_flint(to_flint(decisions) * to_flint(recourse.W.T) - needs), recourse.equality
-    ):
-        return None
-    prices = from_flint(points * to_flint(np.column_stack([recourse.Q, recourse.q]).T))
-    pieces = list(zip(risk.slopes, risk.intercepts, strict=True))
-    excesses = [_dot(*pair) - theta for pair in zip(prices, decisions, strict=True)]
-    levels = [max(slope * excess + intercept for slope, intercept in pieces) for excess in excesses]
-    value = first.constant + theta + _dot(first.c, x) + _dot(problem.uncertainty.weights, levels)
-    return SampleAverageProof(value, x, theta, decisions)
-
-
-def prove_unbounded(
-    problem: Problem,
-    start: UpperProof,
-    dx: Numbers,
-    dtheta: Fraction,
-    dprice: Fraction,
-    dlevels: Numbers,
-    *,
-    products: Mapping[int, Products] | None = None,
-    branch: bool = True,
-    deadline: Deadline = NEVER,
-) -> UnboundedProof | None:
-    """Prove the value `-inf`: the start's bound falls for ever along a direction."""
-    direction = prove_upper(
-        recession(problem),
-        dx,
-        dtheta,
-        dprice,
-        dlevels,
-        products=products,
-        branch=branch,
-        deadline=deadline,
-    )
-    return _falling(start, direction)
-
-
-def prove_sample_average_unbounded(
-    problem: Problem,
-    start: UpperProof,
-    dx: Numbers,
-    dtheta: Fraction,
-    drecourse: Exact | Sequence[Numbers],
-) -> UnboundedProof | None:
-    """`prove_unbounded` for a sample average, with a recourse direction for each sample."""
-    return _falling(start, prove_sample_average(recession(problem), dx, dtheta, drecourse))
-
-
-def _falling(
-    start: UpperProof, direction: LevelProof | SampleAverageProof | None
-) -> UnboundedProof | None:
+def falling(start: UpperProof, direction: FiniteProof | None) -> UnboundedProof | None:
+    """The proof of the value `-inf`, if the direction lowers the cost."""
     if isinstance(start, UnboundedProof):
         return start
     if direction is None or direction.value >= 0:
@@ -274,20 +216,3 @@ def recession(problem: Problem) -> Problem:
         recourse=replace(recourse, T0=zeros(*recourse.T0.shape), h0=zeros(len(recourse.h0))),
         risk=Disutility(slopes, (ZERO,) * len(slopes)),
     )
-
-
-def _is_feasible(problem: Problem, x: Exact) -> bool:
-    first = problem.first_stage
-    if x.shape != (first.size,):
-        raise ValueError(f"x has shape {x.shape}, but the problem needs {(first.size,)}")
-    whole = all(entry.denominator == 1 for entry in x[first.integer])
-    used = from_flint(to_flint(first.A) * to_flint(x[:, None]))[:, 0]
-    return whole and _holds(first.b - used, first.equality)
-
-
-def _holds(slack: Exact, equality: Mask) -> bool:
-    return bool((slack >= 0).all() and (slack[..., equality] == 0).all())
-
-
-def _dot(left: Numbers, right: Numbers) -> Fraction:
-    return sum((a * b for a, b in zip(left, right, strict=True)), ZERO)

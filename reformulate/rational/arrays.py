@@ -54,6 +54,13 @@ def to_fmpq(value: Fraction) -> Any:
     return flint.fmpq(value.numerator, value.denominator)
 
 
+def fast(values: Any) -> Exact:
+    """An array of flint's fractions, which are much quicker in long sums than Python's."""
+    array = np.asarray(values, dtype=object)
+    entries = [flint.fmpq(v.numerator, v.denominator) for v in array.ravel().tolist()]
+    return np.array(entries, dtype=object).reshape(array.shape)
+
+
 def to_flint(matrix: Exact) -> Any:
     converted = flint.fmpq_mat(*matrix.shape)
     for i, row in enumerate(matrix.tolist()):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from reformulate.exact.start import Start
+from reformulate.cutting.model import Model, Point
+from reformulate.cutting.start import Start
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Floats, floats
 from reformulate.solving.outcome import Outcome
@@ -15,26 +16,17 @@ LEAST_VARIANCE = 1e-6
 
 
 def start_from(problem: Problem, outcome: Outcome, layout: Layout) -> Start | None:
-    if outcome.point is None or outcome.side is None:
+    if outcome.point is None or outcome.side is None or not Model(problem).is_plain:
         return None
-    samples, pieces, points = [], [], []
+    samples, points = [], []
     for cone, moments in zip(outcome.side.cones, outcome.moments, strict=True):
         block = cone.block
         members, coordinates = _atoms(cone, moments)
         samples.append(block.members[members])
-        pieces.append(np.full(len(members), block.source.piece))
         points.append(coordinates[:, :-1] @ block.basis.T + block.origin[members])
-    K, M = problem.uncertainty.size, len(problem.recourse.W)
-    z = np.vstack(points)
-    return Start(
-        x=outcome.point[layout.named("x")],
-        theta=float(outcome.point[layout.named("theta")].sum()),
-        price=max(0.0, float(outcome.point[layout.named("lambda")].sum())),
-        samples=np.concatenate(samples),
-        pieces=np.concatenate(pieces),
-        xi=z[:, :K],
-        p=z[:, K : K + M],
-    )
+    x, theta, price = (outcome.point[layout.named(name)] for name in ("x", "theta", "lambda"))
+    xi = np.vstack(points)[:, : problem.uncertainty.size]
+    return Start(Point(x, float(theta.sum()), price), np.concatenate(samples), xi)
 
 
 def _atoms(cone: MomentCone, moments: Floats) -> tuple[Ints, Floats]:

@@ -4,14 +4,20 @@ import math
 
 import numpy as np
 
+from reformulate.cutting.bracket import Bracket
+from reformulate.cutting.decisions import feasible_decision
+from reformulate.cutting.induced import Induced
+from reformulate.cutting.interior import Interior
+from reformulate.cutting.model import Model
+from reformulate.cutting.responses import prove_by_responses
 from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
-from reformulate.exact.bracket import Bracket
-from reformulate.exact.decisions import feasible_decision
 from reformulate.notes import NoteKind, because
 from reformulate.problem.standard import Problem
-from reformulate.proofs.upper import LevelProof, Products, prove_upper
+from reformulate.proofs.hints import Products
+from reformulate.proofs.upper import FiniteProof, Majorant, prove_upper
 from reformulate.rational.arrays import Exact, Floats, exact, floats, fraction
+from reformulate.solving import chebyshev
 from reformulate.solving.outcome import ACCURATE, Outcome
 from reformulate.solving.repair import repair
 from reformulate.tractable.numeric import NumericProgram
@@ -76,23 +82,35 @@ def _prove(
     x: Exact,
     deadline: Deadline,
     branch: bool,
-) -> LevelProof | None:
+) -> FiniteProof | None:
     layout, risk = program.layout, problem.risk
     theta = fraction(float(point[layout.named("theta")].sum()))
+    model = Model(problem)
+    if not model.is_plain:
+        induced = Induced(model, deadline)
+        if not program.blocks:
+            return prove_by_responses(induced, x, theta)
+        interior, y = Interior(induced.cells, deadline), chebyshev.multipliers(program, point)
+        size = max(1.0, abs(float(program.cost @ np.append(point, 1.0))))
+        for margin in MARGINS if branch else ():
+            found = interior.rounded(x, theta, y, point[layout.named("s")], margin * size)
+            if proved := found and prove_upper(problem, x, theta, *found, deadline=deadline):
+                return proved
+        return None
     flat = [b for slope, b in zip(risk.slopes, risk.intercepts, strict=True) if slope == 0]
 
     def attempt(
         price: float, levels: Floats, products: dict[int, Products] | None
-    ) -> LevelProof | None:
+    ) -> Majorant | None:
         raised = [max([level, *flat]) for level in exact(levels)]
         split = branch and products is None
         return prove_upper(
             problem,
             x,
             theta,
-            fraction(price),
+            [fraction(price)] * len(model.g),
             raised,
-            products=products,
+            products={(0, piece): hint for piece, hint in (products or {}).items()},
             branch=split,
             deadline=deadline,
         )

@@ -70,7 +70,9 @@ def solve_program(
     deadline = Deadline.after(time_limit)
     conic = ConicSolver(get_backend(backend, solver), ConeChoice.named(cone), deadline)
     number = None if delta is None else exact_number(delta, "delta")
-    return solve_minimisation(minimisation(derivation, problem, number), conic).value
+    value = solve_minimisation(minimisation(derivation, problem, number), conic).value
+    own = derivation.problem if isinstance(derivation, Derivation) else None
+    return value.negated if own is not None and own.maximizes else value
 
 
 def solve_minimisation(source: Minimisation, solver: ConicSolver) -> Solved:

@@ -3,7 +3,6 @@
 import math
 
 from reformulate.notes import Note, NoteKind
-from reformulate.proofs.lower import Branch, Minorant
 from reformulate.solving.infeasibility import why_infinite
 from reformulate.solving.search import Search
 from reformulate.solving.solution import is_closed
@@ -28,7 +27,7 @@ def final_notes(search: Search, *, conic_only: bool) -> tuple[Note, ...]:
         why = "no proof of it was found" if search.certify else "no proof was asked for"
         text = f"The upper bound rests on floating point and its measured error: {why}."
         notes.append(Note(NoteKind.UNPROVED_UPPER, text))
-    if bracket.lower == math.inf and isinstance(bracket.lower_proof, Minorant | Branch):
+    if bracket.lower == math.inf and bracket.lower_proof is not None:
         notes.append(Note(NoteKind.INFEASIBLE, why_infinite(search.problem, bracket.lower_proof)))
 
     timed_out = NoteKind.TIME_LIMIT in said or search.solver.deadline.passed

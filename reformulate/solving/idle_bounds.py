@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from reformulate.cutting.bracket import Bracket
 from reformulate.deadline import Deadline
 from reformulate.errors import InputError, Undecided
-from reformulate.exact.bracket import Bracket
 from reformulate.notes import INTERRUPTION, Note, NoteKind
 from reformulate.problem.validation import validate
 from reformulate.relation import Relation
@@ -38,7 +38,7 @@ def run_presolved(search: Search, routes: Callable[[Search], None]) -> None:
 def _settles(presolved: Presolved, search: Search, routes: Callable[[Search], None]) -> bool:
     validate(presolved.relaxed)
     deadline = search.solver.deadline
-    inner = type(search)(
+    inner = Search(
         presolved.relaxed,
         replace(search.solver, deadline=deadline.share(ROUTES_SHARE)),
         # Only a proof can show that the recourse stays within its bounds.

@@ -9,49 +9,52 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from itertools import product
 
 import numpy as np
 
+from reformulate.cutting.bracket import Bracket
+from reformulate.cutting.model import Model
 from reformulate.deadline import Deadline
-from reformulate.exact.bracket import Bracket
-from reformulate.exact.model import Model
-from reformulate.exact.sets.master import dual_vertices
-from reformulate.problem.ambiguity import Wasserstein
-from reformulate.problem.pairs import PairCone
-from reformulate.problem.rows import support_rows
-from reformulate.proofs.first_order import length, prove_responses, prove_vertices
 from reformulate.proofs.hints import Products
-from reformulate.proofs.lower import Atom, Branch, LowerProof, Minorant
-from reformulate.proofs.lower_weights import Side
-from reformulate.proofs.majorants import QuadraticProof, ResponseProof, VertexProof
-from reformulate.proofs.mixtures import Candidates, LimitMinorant, best_mixture
-from reformulate.proofs.quadratic import prove_quadratic
-from reformulate.proofs.steps import Leaf, Steps
-from reformulate.proofs.upper import (
-    LevelProof,
+from reformulate.proofs.lower import Atom, Branch, Line, LowerProof, Minorant, Reach, Tree, lines_of
+from reformulate.proofs.lower_terms import Cut, three_points
+from reformulate.proofs.lower_weights import Side, best_minorant, reach_of
+from reformulate.proofs.recourse_proofs import (
+    ResponseProof,
     SampleAverageProof,
+    prove_sample_average,
+)
+from reformulate.proofs.steps import Leaf
+from reformulate.proofs.tables import Tables
+from reformulate.proofs.upper import (
+    FiniteProof,
+    Majorant,
     UnboundedProof,
     UpperProof,
-    prove_sample_average,
+    falling,
     prove_upper,
     recession,
 )
-from reformulate.rational.arrays import ONE, ZERO, Exact, Extended, Mask, exact, identity, zeros
-from reformulate.rational.lp import solve_lp
+from reformulate.rational.arrays import ONE, ZERO, Exact, Extended, Mask, exact, zeros
 from reformulate.solving.presolve import Presolved
+
+# Relative room in the price of transport, which a proof needs where the norm is not polyhedral.
+PRICE_ROOM = Fraction(1, 10**8)
 
 
 def lower_bound(presolved: Presolved, found: Bracket, deadline: Deadline) -> Bracket:
     """The rows get multipliers of 0, so the proof holds if its scenarios are in the support."""
     shown = _padded(presolved, found.worst_case)
-    if not all(_is_inside(presolved, atom.xi, ONE) for atom in shown):
+    if not all(_is_inside(presolved, atom.point, ONE) for atom in shown):
         shown = ()
     if found.lower_proof is None:
         unproved = Bracket(lower=found.lower, worst_case=shown)
         return Bracket() if presolved.support.any() else unproved
-    carried = _lower_proof(presolved, found.lower, found.lower_proof, (), deadline)
-    return Bracket() if carried is None else Bracket(*carried, worst_case=shown)
+    carried = _lower_proof(presolved, found.lower, found.lower_proof, deadline)
+    if carried is None:
+        return Bracket()
+    tree = carried[1].tree
+    return Bracket(*carried, worst_case=shown or (tree.atoms if isinstance(tree, Minorant) else ()))
 
 
 def upper_bound(presolved: Presolved, found: Bracket, deadline: Deadline) -> Bracket:
@@ -70,10 +73,10 @@ def _is_allowed(presolved: Presolved, x: Exact) -> bool:
     return bool((first.A[rows] @ x <= first.b[rows]).all())
 
 
-def _is_inside(presolved: Presolved, xi: Exact, tau: Fraction) -> bool:
+def _is_inside(presolved: Presolved, point: Exact, tau: Fraction) -> bool:
     """Whether a scenario meets the support's rows; at `tau = 0`, whether a direction does."""
     support, rows = presolved.original.uncertainty, presolved.support
-    return bool((support.S[rows] @ xi <= support.t[rows] * tau).all())
+    return bool((support.S[rows] @ point[: support.size] <= support.t[rows] * tau).all())
 
 
 def _with_zeros(values: Exact, dropped: Mask) -> Exact:
@@ -87,171 +90,150 @@ def _padded(presolved: Presolved, atoms: Sequence[Atom]) -> tuple[Atom, ...]:
 
 
 def _lower_proof(
-    presolved: Presolved,
-    value: Extended,
-    proof: LowerProof,
-    path: tuple[Side, ...],
-    deadline: Deadline,
+    presolved: Presolved, value: Extended, proof: LowerProof, deadline: Deadline
 ) -> tuple[Extended, LowerProof] | None:
     """A proof for the original, and a bound of at most `value` that it proves."""
-    if isinstance(proof, Branch):
+    dropped = presolved.recourse
+    lines = {
+        line: replace(
+            line, p=_with_zeros(line.p, dropped), p_direction=_with_zeros(line.p_direction, dropped)
+        )
+        for line in lines_of(proof.tree)
+    }
+    found = _tree(presolved, value, proof.tree, lines, (), deadline)
+    if found is None:
+        return None
+    if proof.reach is None or not lines_of(found[1]):
+        return found[0], LowerProof(found[1])
+    atoms = _padded(presolved, proof.reach.atoms)
+    if set(lines_of(found[1])) == set(lines.values()):
+        reach: Reach | None = replace(proof.reach, atoms=atoms)
+    else:
+        wanted = [atom for line in lines_of(found[1]) for atom in three_points(line)]
+        reach = reach_of(presolved.original, wanted, atoms, (), deadline)
+    is_inside = all(_is_inside(presolved, atom.point, ONE) for atom in atoms)
+    return (found[0], LowerProof(found[1], reach)) if reach and is_inside else None
+
+
+def _tree(
+    presolved: Presolved,
+    value: Extended,
+    node: Tree,
+    lines: dict[Line, Line],
+    path: tuple[Side, ...],
+    deadline: Deadline,
+) -> tuple[Extended, Tree] | None:
+    if isinstance(node, Branch):
+        sides = (Side(node.variable, node.floor, way) for way in (False, True))
         below, above = (
-            _lower_proof(
-                presolved, value, child, (*path, Side(proof.variable, proof.floor, way)), deadline
-            )
-            for child, way in ((proof.below, False), (proof.above, True))
+            _tree(presolved, value, child, lines, (*path, side), deadline)
+            for child, side in zip((node.below, node.above), sides, strict=True)
         )
         if below is None or above is None:
             return None
-        return min(below[0], above[0]), replace(proof, below=below[1], above=above[1])
-    points = [(atom.xi, ONE) for atom in proof.atoms]
-    points += [pair for cut in proof.cuts for pair in ((cut.xi, cut.tau), (cut.xi_direction, ZERO))]
-    if not all(_is_inside(presolved, *point) for point in points):
+        return min(below[0], above[0]), replace(node, below=below[1], above=above[1])
+    starts = [*(atom.point for atom in node.atoms), *(limit.line.point for limit in node.limits)]
+    if not all(_is_inside(presolved, start, ONE) for start in starts):
         return None
-    rows = presolved.recourse
-    proof = replace(
-        proof,
-        atoms=_padded(presolved, proof.atoms),
-        cuts=tuple(
-            replace(cut, p=_with_zeros(cut.p, rows), p_direction=_with_zeros(cut.p_direction, rows))
-            for cut in proof.cuts
-        ),
-        rows=_with_zeros(proof.rows, presolved.first_stage),
+    limits = tuple(
+        replace(
+            limit,
+            line=lines[limit.line],
+            ray=None if limit.ray is None else _with_zeros(limit.ray, presolved.recourse),
+        )
+        for limit in node.limits
     )
-    if not isinstance(proof, LimitMinorant):
-        return value, proof
-    # A direction with no multiplier adds nothing to the bound.
-    directions = _padded(presolved, [far for far in proof.directions if far.p.any()])
-    if all(_is_inside(presolved, far.xi, ZERO) for far in directions):
-        return value, replace(proof, directions=directions)
-    found = _with_far_atoms(presolved, proof, directions, path, deadline)
-    return None if found is None else (min(value, found[0]), found[1])
+    atoms, rows = _padded(presolved, node.atoms), _with_zeros(node.rows, presolved.first_stage)
+    leaf = replace(node, atoms=atoms, limits=limits, rows=rows)
+    if all(_is_inside(presolved, limit.line.direction, ZERO) for limit in limits):
+        return value, leaf
+    found = _with_far_atoms(presolved, leaf, path, deadline) if atoms else None
+    return found and (min(value, found[0]), found[1])
 
 
 def _with_far_atoms(
-    presolved: Presolved,
-    proof: Minorant,
-    directions: Sequence[Atom],
-    path: Sequence[Side],
-    deadline: Deadline,
-) -> tuple[Fraction, Minorant] | None:
-    """In a 1-Wasserstein ball, light atoms at the support's wall stand in for the directions."""
-    problem = presolved.original
-    ball, support = problem.ambiguity, problem.uncertainty
-    if not isinstance(ball, Wasserstein):
-        return None
+    presolved: Presolved, leaf: Minorant, path: Sequence[Side], deadline: Deadline
+) -> tuple[Extended, Minorant] | None:
+    """Light atoms at the support's wall stand in for the limits that it cuts off."""
+    problem, support = presolved.original, presolved.original.uncertainty
     S, t = support.S[presolved.support], support.t[presolved.support]
-    atoms, endless = list(proof.atoms), []
-    for far in directions:
-        speeds = S @ far.xi
+    atoms, cuts = list(leaf.atoms), []
+    for limit in leaf.limits:
+        line = limit.line
+        speeds = S @ line.direction[: support.size]
         if not (speeds > 0).any():
-            endless.append(far)
-            continue
-        for atom in proof.atoms:
-            reach = math.floor(min((t - S @ atom.xi)[speeds > 0] / speeds[speeds > 0]))
-            xi = atom.xi + reach * far.xi
-            atoms += [replace(atom, xi=xi), replace(far, sample=atom.sample, xi=xi)]
-    # A trace of weight on other pieces and extreme multipliers lets x and theta cancel again.
+            cuts.append(Cut.of_limit(problem, limit))
+        elif limit.ray is None:
+            far = Atom(ZERO, line.group, line.cell, limit.piece, line.point, line.p)
+            for start in (far, *(atom for atom in leaf.atoms if atom.group == line.group)):
+                rooms = t - S @ start.point[: support.size]
+                reach = math.floor(min(rooms[speeds > 0] / speeds[speeds > 0]))
+                point, p = start.point + reach * line.direction, start.p + reach * line.p_direction
+                atoms.append(replace(start, point=point, p=p))
+    # The far atoms' slopes take a trace of weight on other pieces to average 1 again.
+    heaviest = max(leaf.atoms, key=lambda atom: atom.weight)
+    atoms += [replace(heaviest, piece=piece) for piece in range(len(problem.risk.slopes))]
+    # A trace of weight on extreme multipliers lets the decision cancel again.
     dual, H = Model(presolved.relaxed).dual, presolved.relaxed.recourse.H
-    results = map(dual.minimise, [zeros(len(H)), *H.T, *-H.T])
-    extremes = [_with_zeros(r.point, presolved.recourse) for r in results if r.status == "optimal"]
-    donors = {atom.piece: atom for atom in proof.atoms}.values()
-    for atom, piece, p in product(donors, range(len(problem.risk.slopes)), extremes):
-        atoms.append(replace(atom, piece=piece, p=p))
-    moves = [atom.xi - support.samples[atom.sample] for atom in atoms] + [far.xi for far in endless]
-    uses = exact([*(length(ball, move) for move in moves), ONE])[:, None]
-    candidates = Candidates(atoms, endless, uses, exact([ball.radius]), support.weights)
-    return best_mixture(problem, candidates, proof.cuts, path, deadline)
+    for result in () if problem.recourse.Q.any() else map(dual.minimise, [*H.T, *-H.T]):
+        p = _with_zeros(result.point, presolved.recourse)
+        pieces = {atom.piece: atom for atom in leaf.atoms if result.status == "optimal"}
+        atoms += [replace(atom, p=p) for atom in pieces.values()]
+    return best_minorant(problem, atoms, cuts, path, deadline)
 
 
 def _upper_proof(presolved: Presolved, proof: UpperProof, deadline: Deadline) -> UpperProof | None:
+    if not isinstance(proof, UnboundedProof):
+        return _finite_proof(presolved, proof, deadline)
+    start = _finite_proof(presolved, proof.start, deadline)
+    far = replace(presolved, original=recession(presolved.original))
+    return start and falling(start, _finite_proof(far, proof.direction, deadline))
+
+
+def _finite_proof(
+    presolved: Presolved, proof: FiniteProof, deadline: Deadline
+) -> FiniteProof | None:
     problem, x, theta = presolved.original, proof.x, proof.theta
     if not _is_allowed(presolved, x):
         return None
-    match proof:
-        case UnboundedProof():
-            start = _upper_proof(presolved, proof.start, deadline)
-            far = replace(presolved, original=recession(problem))
-            direction = _upper_proof(far, proof.direction, deadline)
-            if start is None or direction is None or direction.value >= 0:
-                return None
-            assert not isinstance(start, UnboundedProof)
-            assert not isinstance(direction, UnboundedProof)
-            return UnboundedProof(start, direction)
-        case _ if not (presolved.support.any() or presolved.recourse.any()):
-            return proof
-        case SampleAverageProof():
-            return prove_sample_average(problem, x, theta, proof.recourse_decisions)
-        case LevelProof():
-            count = len(proof.levels)
-            steps = [[p.own.get(i, {}) for i in range(count)] for p in proof.pieces]
-            products = _products(presolved, steps)
-            return prove_upper(
-                problem, x, theta, proof.price, proof.levels, products=products, deadline=deadline
-            )
-        case QuadraticProof():
-            quadratic = proof.level, proof.slope, proof.curvature
-            products = _products(presolved, [[piece] for piece in proof.pieces])
-            return prove_quadratic(problem, x, theta, *quadratic, products, deadline)
-        case ResponseProof():
-            same = prove_responses(
-                problem, x, theta, proof.recourse_decisions, proof.up, proof.down
-            )
-            return same or _by_vertices(presolved, proof, deadline)
-        case VertexProof():
-            return _by_vertices(presolved, proof, deadline)
+    if not (presolved.support.any() or presolved.recourse.any()):
+        return proof
+    if isinstance(proof, Majorant):
+        y, hints = proof.multipliers, _products(presolved, proof)
+        return prove_upper(problem, x, theta, y, proof.levels, products=hints, deadline=deadline)
+    average = prove_sample_average(problem, x, theta, proof.recourse_decisions)
+    if isinstance(proof, SampleAverageProof) or average is None:
+        return average
+    return _by_price(presolved, proof, average, deadline) if presolved.recourse.any() else proof
 
 
-def _products(presolved: Presolved, pieces: Sequence[Sequence[Steps]]) -> dict[int, Products]:
-    """Where a piece was proved without splitting, each sample's leaf as a hint for the prover."""
-    cone, support = PairCone.of(presolved.original), presolved.original.uncertainty
-    dropped = np.zeros(cone.order, dtype=bool)
-    dropped[cone.p], dropped[cone.slack] = presolved.recourse, presolved.support[~support.equality]
-    hints = {}
-    for t, samples in enumerate(pieces):
-        leaves = [[s.products for s in steps.values() if isinstance(s, Leaf)] for steps in samples]
-        if max(map(len, leaves)) == 1:
-            terms = [found[0] if found else {} for found in leaves]
-            pairs = sorted({pair for products in terms for pair in products})
-            values = [[float(products.get(pair, 0)) for pair in pairs] for products in terms]
-            places = np.flatnonzero(~dropped)[np.array(pairs, dtype=int).reshape(-1, 2)]
-            hints[t] = Products(places, np.array(values))
+def _by_price(
+    presolved: Presolved, proof: ResponseProof, average: SampleAverageProof, deadline: Deadline
+) -> Majorant | None:
+    """No response goes on for ever within bounds, but the steepest slope still prices transport."""
+    problem, risk = presolved.original, presolved.original.risk
+    price = (proof.value - average.value) / Tables.of(problem).g
+    excesses = proof.recourse_decisions @ problem.recourse.q - proof.theta
+    levels = (np.outer(excesses, exact(risk.slopes)) + exact(risk.intercepts)).max(axis=1)
+    levels += PRICE_ROOM * max(ONE, abs(proof.value))
+    price *= 1 + PRICE_ROOM
+    return prove_upper(problem, proof.x, proof.theta, price, levels, deadline=deadline)
+
+
+def _products(presolved: Presolved, proof: Majorant) -> dict[tuple[int, int], Products]:
+    """Where a piece was proved without splitting, each group's leaf as a hint for the prover."""
+    tables, hints = Tables.of(presolved.original), {}
+    slacks = presolved.support[~presolved.original.uncertainty.equality]
+    for c, (cell, table) in enumerate(zip(proof.cells, tables.cells, strict=True)):
+        rest = np.zeros(len(table.inequalities) - len(slacks) + 1, bool)
+        dropped = np.concatenate([np.zeros(tables.width, bool), presolved.recourse, slacks, rest])
+        for t, piece in enumerate(cell.pieces):
+            own = (piece.own.get(i, {}).values() for i in range(len(proof.levels)))
+            leaves = [[step.products for step in steps if isinstance(step, Leaf)] for steps in own]
+            if max(map(len, leaves)) == 1:
+                terms = [found[0] if found else {} for found in leaves]
+                pairs = sorted({pair for products in terms for pair in products})
+                values = [[float(products.get(pair, 0)) for pair in pairs] for products in terms]
+                places = np.flatnonzero(~dropped)[np.array(pairs, dtype=int).reshape(-1, 2)]
+                hints[c, t] = Products(places, np.array(values))
     return hints
-
-
-def _by_vertices(
-    presolved: Presolved, proof: ResponseProof | VertexProof, deadline: Deadline
-) -> VertexProof | None:
-    """The dual polyhedron keeps its vertices, and gains some that are far too low to be worst."""
-    problem, x = presolved.original, proof.x
-    G, _, equality = support_rows(problem.uncertainty)
-    dropped = np.append(presolved.support, np.zeros(len(G) - len(presolved.support), dtype=bool))
-    known = {}
-    if isinstance(proof, VertexProof):
-        old = _with_zeros(proof.vertices, presolved.recourse)
-        known = {(tuple(old[v]), t): rows for (v, t), rows in proof.multipliers.items()}
-    vertices, T = dual_vertices(Model(problem), deadline), problem.recourse.T(x)
-    multipliers = {}
-    for v, p in enumerate(vertices):
-        for t, slope in enumerate(problem.risk.slopes):
-            if (tuple(p), t) in known:
-                multipliers[v, t] = _with_zeros(known[tuple(p), t], dropped)
-            elif slope and p[presolved.recourse].any():
-                multipliers[v, t] = _flattening(slope * p @ T, G, equality, dropped, deadline)
-            elif slope:
-                multipliers[v, t] = zeros(1, len(G))
-    return prove_vertices(problem, x, proof.theta, vertices, multipliers, deadline)
-
-
-def _flattening(slope: Exact, G: Exact, equality: Mask, unused: Mask, deadline: Deadline) -> Exact:
-    """Multipliers of the support's rows that leave the least of a plane's slope, as one row."""
-    K, J = len(slope), int((~unused).sum())
-    result = solve_lp(
-        exact([ZERO] * J + [ONE] * 2 * K),
-        np.hstack([G[~unused].T, identity(K), -identity(K)]),
-        slope,
-        equality=np.ones(K, dtype=bool),
-        nonnegative=np.append(~equality[~unused], [True] * 2 * K),
-        deadline=deadline,
-    )
-    return _with_zeros(result.point[None, :J], unused)

@@ -14,7 +14,7 @@ from reformulate.entries.program import DELTA, RADIUS, EntryProgram
 from reformulate.problem.ambiguity import Chebyshev, Robust, Wasserstein
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import floats
-from reformulate.solving.sets import chebyshev
+from reformulate.solving import chebyshev
 from reformulate.tractable.numeric import Data, NumericProgram, instantiate
 from reformulate.tractable.reduction import ReducedProgram, reduce_program
 from reformulate.tractable.scaling import scaled

@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from reformulate.cutting.bracket import Bracket
 from reformulate.derivation.derive import ProgramKind, derive
-from reformulate.exact.bracket import Bracket
 from reformulate.problem.ambiguity import Robust
 from reformulate.problem.properties import bounded_support
 from reformulate.problem.standard import Problem

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reformulate.proofs.upper import Products
+from reformulate.proofs.hints import Products
 from reformulate.rational.arrays import Floats, Mask, floats
 from reformulate.solving.outcome import Outcome
 from reformulate.tractable.first_cone import FirstCone

@@ -9,12 +9,11 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TypeAlias
 
+from reformulate.cutting.bracket import Bracket
+from reformulate.cutting.route import bound_below, refuted, solve_exactly
+from reformulate.cutting.start import Start
 from reformulate.derivation.derive import Derivation
 from reformulate.errors import Undecided
-from reformulate.exact.bracket import Bracket
-from reformulate.exact.decisions import refuted
-from reformulate.exact.route import bound_below, solve_exactly
-from reformulate.exact.start import Start
 from reformulate.notes import Note, NoteKind, because
 from reformulate.problem.standard import Problem
 from reformulate.solving.atoms import start_from
@@ -196,7 +195,7 @@ def merged(held: Bracket, found: Bracket) -> Bracket:
     if lower.lower > upper.upper:
         assert lower.lower_proof is None or upper.upper_proof is None, "two proofs contradict"
         text = "A floating-point bound contradicted the other bound, and was dropped."
-        notes += (Note(NoteKind.ROUTE_FAILED, text),)
+        notes += (Note(NoteKind.CONTRADICTION, text),)
         if upper.upper_proof is None:
             upper = Bracket()
         if lower.lower_proof is None:

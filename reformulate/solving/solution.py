@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, TypeAlias
 
-from reformulate.exact.bracket import Bracket
-from reformulate.notes import Note
+from reformulate.cutting.bracket import Bracket
+from reformulate.notes import Note, NoteKind
+from reformulate.problem.decisions import own_variables
 from reformulate.problem.standard import Problem, by_name
 from reformulate.proofs.certificate import Certificate
 from reformulate.rational.arrays import Extended, floats, round_down, round_up
@@ -17,6 +19,7 @@ from reformulate.solving.summary import outward, summary
 
 Status: TypeAlias = Literal["optimal", "bounded", "infeasible", "unbounded", "unknown"]
 OPTIMAL_GAP = 1e-6
+_SIDE = re.compile(r"\b(lower|upper)(?= bound)")
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,13 @@ class ProgramValue:
     relation: Relation
     status: str
     withdrawn: float | None = None
+
+    @property
+    def negated(self) -> ProgramValue:
+        """The same for the negated objective. Numbers in the status stay the minimum's."""
+        value, withdrawn = (v if v is None else 0.0 - v for v in (self.value, self.withdrawn))
+        status = f"{self.status} (as a minimum of the negated objective)"
+        return ProgramValue(value, self.relation.mirrored, status, withdrawn)
 
 
 @dataclass(frozen=True)
@@ -107,9 +117,10 @@ def solution_of(
     lower_proved, upper_proved = bracket.lower_proof is not None, bracket.upper_proof is not None
     decision = spelled = None
     if bracket.decision is not None:
-        decision = by_name(problem.first_stage.variables, floats(bracket.decision))
-        spelled = by_name(problem.first_stage.variables, list(map(str, bracket.decision)))
-    return Solution(
+        variables = own_variables(problem.first_stage)
+        decision = by_name(variables, floats(bracket.decision))
+        spelled = by_name(variables, list(map(str, bracket.decision)))
+    solution = Solution(
         problem,
         _status(lower, upper),
         lower,
@@ -125,6 +136,28 @@ def solution_of(
         bracket.notes,
         Certificate(problem, bracket.lower_proof, bracket.lower, bracket.upper_proof),
         spelled,
+    )
+    return _negated(solution) if problem.maximizes else solution
+
+
+def _negated(solution: Solution) -> Solution:
+    """In the sense of a user who maximises. The standard form, and its certificate, minimise."""
+    swapped = {
+        NoteKind.UNPROVED_LOWER: NoteKind.UNPROVED_UPPER,
+        NoteKind.UNPROVED_UPPER: NoteKind.UNPROVED_LOWER,
+    }
+    sides = {"lower": "upper", "upper": "lower"}
+    notes = (
+        Note(swapped.get(note.kind, note.kind), _SIDE.sub(lambda side: sides[side[0]], note))
+        for note in solution.notes
+    )
+    return replace(
+        solution,
+        lower=0.0 - solution.upper,
+        upper=0.0 - solution.lower,
+        certified=Certified(solution.certified.upper, solution.certified.lower),
+        programs={name: program.negated for name, program in solution.programs.items()},
+        notes=tuple(notes),
     )
 
 
@@ -142,7 +175,7 @@ def _worst_case(problem: Problem, bracket: Bracket) -> tuple[WorstCaseAtom, ...]
     """Atoms that differ only in their multiplier or their piece are one point to the user."""
     weights: dict[tuple[int, tuple[float, ...]], float] = {}
     for atom in bracket.worst_case:
-        key = (int(atom.sample), tuple(floats(atom.xi).tolist()))
+        key = (int(atom.group), tuple(floats(atom.point[: problem.uncertainty.size]).tolist()))
         weights[key] = weights.get(key, 0) + atom.weight
     variables = problem.uncertainty.variables
     return tuple(

@@ -11,21 +11,21 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from reformulate.backends.registry import get_backend
+from reformulate.cutting.emptiness import require_distribution
 from reformulate.deadline import Deadline
 from reformulate.derivation.alternatives import derive_form
 from reformulate.errors import InputError
 from reformulate.notes import INTERRUPTION, NoteKind, because
-from reformulate.problem.moments import on_affine_hull
 from reformulate.problem.numbers import exact_number
 from reformulate.problem.overrides import require_numbers, with_fixed, with_radius
 from reformulate.problem.standard import Problem
+from reformulate.problem.validation import require_well_posed
 from reformulate.relation import Relation
 from reformulate.solving.conic import ConicSolver
 from reformulate.solving.explanation import final_notes
 from reformulate.solving.idle_bounds import run_presolved
 from reformulate.solving.programs import vetted
 from reformulate.solving.search import Progress, Search
-from reformulate.solving.sets.search import ChebyshevSearch, FirstOrderSearch
 from reformulate.solving.solution import ProgramValue, Solution, solution_of
 from reformulate.tractable.cones import ConeChoice
 from reformulate.tractable.size import OverLimit
@@ -35,10 +35,6 @@ Method = Literal["auto", "conic", "exact"]
 # How far "auto" follows the conic programs before it turns to the exact route.
 AUTO_NODES = 60
 AUTO_NUMBERS = 3_000_000
-_SEARCHES: dict[str, type[Search]] = {
-    "1-wasserstein": FirstOrderSearch,
-    "chebyshev": ChebyshevSearch,
-}
 
 
 def solve(
@@ -73,6 +69,7 @@ def solve(
         problem = with_radius(problem, radius)
     problem = with_fixed(problem, fix or {})
     require_numbers(problem)
+    require_well_posed(problem)
     perturbation = None if delta is None else exact_number(delta, "delta") or None
     derivation = derive_form(problem, form, delta=perturbation)  # Refuses what has none.
 
@@ -81,10 +78,7 @@ def solve(
         raise InputError(f"cone {choice}", f"the form {form} has no cone to choose", "leave it out")
     limits = (AUTO_NODES, AUTO_NUMBERS) if method == "auto" else ()
     conic = ConicSolver(get_backend(backend, solver), choice, Deadline.after(time_limit), *limits)
-    kind = derivation.structure.ambiguity
-    search = _SEARCHES.get(kind, Search)(
-        on_affine_hull(problem) if kind == "chebyshev" else problem, conic, certify, progress
-    )
+    search = Search(problem, conic, certify, progress)
 
     def routes(search: Search) -> None:
         if form is None:
@@ -113,6 +107,8 @@ def solve(
             names = [form.replace("-", "_")] if form else ["copositive", "completely_positive"]
             unsolved = ProgramValue(None, Relation.NEITHER, f"undecided, because {INTERRUPTION}")
             search.programs = dict.fromkeys(names, unsolved)
+    if search.bracket.lower == -math.inf and not search.solver.deadline.passed:
+        require_distribution(problem)
     bracket = replace(search.bracket, notes=final_notes(search, conic_only=method == "conic"))
     programs = {name: vetted(value, bracket) for name, value in search.programs.items()}
     return solution_of(problem, bracket, programs)

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from reformulate.backends import highs
 from reformulate.deadline import NEVER
 from reformulate.errors import Undecided
-from reformulate.exact import highs
 from reformulate.problem.standard import Recourse
 from reformulate.rational.arrays import Floats, Mask, floats
 

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from reformulate.backends.form import ConicForm
+from reformulate.backends.form import ROW_ORDER, ConicForm
 from reformulate.entries.program import Cone
 from reformulate.rational.arrays import Floats, floats
 from reformulate.tractable.moments import MomentCone
 from reformulate.tractable.numeric import Ints, NumericProgram, Rows
-
-ROW_ORDER = (Cone.ZERO, Cone.NONNEGATIVE, Cone.SECOND_ORDER, Cone.PSD)
 
 
 @dataclass(frozen=True, eq=False)

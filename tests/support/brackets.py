@@ -1,5 +1,6 @@
 """Judging the exact route's brackets with the checker, and problems of adjustable size."""
 
+import json
 import math
 
 import numpy as np
@@ -7,6 +8,11 @@ import numpy as np
 from reformulate.proofs.certificate import Certificate
 from reformulate.spec.matrices import from_matrices
 from verify.checker import check
+
+
+def as_json(problem, *, lower=None, value=0, upper=None):
+    """The certificate as it comes back from a file."""
+    return json.loads(json.dumps(Certificate(problem, lower, value, upper).to_json()))
 
 
 def assert_proofs_hold(problem, bracket):

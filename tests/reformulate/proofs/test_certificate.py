@@ -6,9 +6,20 @@ import pytest
 
 from reformulate.errors import InputError
 from reformulate.proofs.certificate import Certificate
-from reformulate.proofs.upper import prove_sample_average
-from tests.support.certificates import as_json, atom, hinge, minorant
+from reformulate.proofs.lower import Atom, LowerProof, Minorant
+from reformulate.proofs.recourse_proofs import prove_sample_average
+from reformulate.rational.arrays import exact, zeros
+from tests.support.brackets import as_json
+from tests.support.certificates import hinge
 from verify.checker import check
+
+
+def atom(weight, xi, p, sample=0):
+    return Atom(Fraction(weight), sample, 0, 0, exact(xi), exact(p))
+
+
+def minorant(atoms):
+    return LowerProof(Minorant(tuple(atoms), (), zeros(0), zeros(0)))
 
 
 def test_the_file_holds_the_json(tmp_path):

@@ -3,10 +3,10 @@ from fractions import Fraction
 
 import pytest
 
-from reformulate.proofs.lower import Atom, Cut
-from reformulate.proofs.lower_terms import cut_terms
+from reformulate.proofs.lower import Atom, Limit, Line
+from reformulate.proofs.lower_terms import Cut
 from reformulate.proofs.lower_weights import Side, best_minorant, refutation
-from reformulate.rational.arrays import ONE, ZERO, exact
+from reformulate.rational.arrays import ZERO, exact, zeros
 from reformulate.spec.matrices import from_matrices
 
 # Order x at 1 a unit, and pay 3 for each unit short; at most 4 can be short.
@@ -22,11 +22,12 @@ PROBLEM = from_matrices(
     samples=[[6]],
     radius=1,
 )
-AT_MOST_FOUR_SHORT = Cut(ONE, exact([9]), exact([3, 0, 0]), ONE, exact([0]), exact([1, 0, 1]))
+AT_NINE = Line(0, 0, exact([9]), exact([3, 0, 0]), zeros(1), zeros(3))
+AT_MOST_FOUR_SHORT = Cut.of_limit(PROBLEM, Limit("cut", AT_NINE, ray=exact([1, 0, 1])))
 
 
 def atom(xi, short):
-    return Atom(ZERO, 0, 0, exact([xi]), exact([3, 0, 0] if short else [0, 3, 0]))
+    return Atom(ZERO, 0, 0, 0, exact([xi]), exact([3, 0, 0] if short else [0, 3, 0]))
 
 
 def test_weights_cancel_the_decision_within_the_budget():
@@ -42,12 +43,12 @@ def test_atoms_that_cannot_cancel_the_decision_prove_nothing():
 
 
 def test_cuts_and_branches_cancel_it_too():
-    assert list(cut_terms(PROBLEM, AT_MOST_FOUR_SHORT)) == [5, -1]
+    assert list(AT_MOST_FOUR_SHORT.terms) == [5, -1, 0, 0]
     assert best_minorant(PROBLEM, [atom(6, False)], [AT_MOST_FOUR_SHORT])[0] == 5
     value, proof = best_minorant(
         PROBLEM, [atom(6, False)], [AT_MOST_FOUR_SHORT], [Side(0, 7, True)]
     )
-    assert (value, proof.cuts, proof.branches) == (8, (), (1,))
+    assert (value, proof.limits, proof.branches) == (8, (), (1,))
 
 
 @pytest.mark.parametrize("floor, empty", [(4, True), (5, False)])

@@ -10,9 +10,9 @@ import pytest
 
 from reformulate.backends import with_clarabel
 from reformulate.backends.form import SolverReport
+from reformulate.cutting import run, tree
 from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
-from reformulate.exact import run, tree
 from reformulate.notes import INTERRUPTION, Note, NoteKind
 from reformulate.problem.ambiguity import Chebyshev, Empirical, Robust, Wasserstein
 from reformulate.solving.solve import solve

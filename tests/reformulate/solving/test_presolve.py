@@ -127,7 +127,7 @@ def test_an_idle_wall_keeps_the_conic_proof():
     )
     solution = solve(walled, method="conic")
     report = check(walled, solution.certificate.to_json())
-    assert report.accepted and len(solution.certificate.upper.pieces[0].shared) <= 1
+    assert report.accepted and len(solution.certificate.upper.cells[0].pieces[0].shared) <= 1
     assert report.upper == pytest.approx(solve(problem, method="conic").upper)
 
 

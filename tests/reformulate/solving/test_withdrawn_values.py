@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import pytest
 
-from reformulate.exact.bracket import Bracket
+from reformulate.cutting.bracket import Bracket
 from reformulate.relation import Relation
 from reformulate.solving.programs import vetted
 from reformulate.solving.solution import ProgramValue

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from reformulate import CVaR, Disutility, Expectation, InputError, from_matrices, loads
-from reformulate.exact import highs
+from reformulate.backends import highs
 from reformulate.studies.evaluation import evaluate, risk_of
 
 STOCK = """

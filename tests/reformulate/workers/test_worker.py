@@ -108,8 +108,7 @@ def test_a_script_needs_no_guard_is_not_forked_and_leaves_no_process(ending, tmp
         "os.register_at_fork(before=lambda: print('forked'))\n"
         "warm = Worker(preload=['fractions'])\n"
         "pids = *warm.call(lambda: (os.getpid(), os.getppid())), call_apart(os.getpid)\n"
-        "print(*pids, flush=True)\n"
-        + ending
+        "print(*pids, flush=True)\n" + ending
     )
     root = Path(launch.__file__).parents[2]
     printed = subprocess.run(

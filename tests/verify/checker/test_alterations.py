@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from reformulate.cutting.route import solve_exactly
 from reformulate.errors import InputError, Undecided
-from reformulate.exact.route import solve_exactly
 from reformulate.problem.ambiguity import Empirical, Robust, Wasserstein
 from reformulate.problem.risk import CVaR, Disutility, Expectation
 from reformulate.problem.validation import validate

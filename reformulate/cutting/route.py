@@ -1,0 +1,87 @@
+"""The exact route's entry points."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from reformulate.cutting.below import LowerProver
+from reformulate.cutting.bracket import Bracket
+from reformulate.cutting.cell_pricing import pricing_for
+from reformulate.cutting.decisions import repaired_or_cuts
+from reformulate.cutting.induced import Induced
+from reformulate.cutting.model import Model
+from reformulate.cutting.pricing import AFFORDABLE
+from reformulate.cutting.run import NEAR, Progress, Run, short_of
+from reformulate.cutting.search import Search
+from reformulate.cutting.start import Start
+from reformulate.deadline import NEVER, Deadline
+from reformulate.problem.standard import Problem
+from reformulate.proofs.lower import LowerProof
+from reformulate.proofs.lower_weights import refutation
+from reformulate.proofs.upper import UpperProof
+from reformulate.rational.arrays import Extended
+
+__all__ = ["Bracket", "bound_below", "refuted", "solve_exactly"]
+
+
+def solve_exactly(
+    problem: Problem,
+    *,
+    start: Start | None = None,
+    upper: UpperProof | None = None,
+    deadline: Deadline = NEVER,
+    progress: Progress | None = None,
+) -> Bracket:
+    """Bring proved bounds on the optimal value together. `upper` is a proof already in hand.
+
+    The deadline and Ctrl-C both return the best valid bracket so far. Each round `progress` gets
+    estimates of the two bounds, which are not yet proved.
+    """
+    run = Run(problem, start, deadline, progress)
+    if upper is not None:
+        run.accept(upper)
+    if run.bracket.upper > -math.inf:
+        run.target = short_of(run.bracket.upper, NEAR / 6)
+        run.stages(
+            run.explore,
+            run.prove_lower,
+            run.deepen,
+            run.prove_lower,
+            run.reduce,
+            run.prove_upper,
+        )
+    return run.finished(run.bracket.upper)
+
+
+def bound_below(
+    problem: Problem,
+    *,
+    start: Start | None = None,
+    target: Extended | None = None,
+    deadline: Deadline = NEVER,
+    progress: Progress | None = None,
+) -> Bracket:
+    """Seek the lower bound alone, until it is within 1e-7 of `target` or stops rising.
+
+    Where a global search for the worst scenarios would be costly, a local one takes its place.
+    """
+    run = Run(problem, start, deadline, progress)
+    goal = math.inf if target is None else target
+    run.target = short_of(goal, NEAR)
+    run.stages(run.explore, run.prove_lower, run.reduce)
+    return run.finished(goal)
+
+
+def refuted(problem: Problem, deadline: Deadline) -> LowerProof | None:
+    """A proof that every decision costs `inf`, even where one is feasible but for rounding."""
+    first, origin = problem.first_stage, np.zeros(problem.first_stage.size)
+    relaxed = replace(problem, first_stage=replace(first, integer=np.zeros(first.size, bool)))
+    induced = Induced(Model(relaxed), deadline)
+    decision, cuts = repaired_or_cuts(induced, origin, ())
+    if decision is not None or (leaf := refutation(problem, cuts, (), deadline)) is None:
+        return None
+    if not leaf.limits:
+        return LowerProof(leaf)
+    search = Search(pricing_for(induced, AFFORDABLE, origin), origin, 0.0, deadline, lambda: None)
+    return LowerProver(search, deadline).with_reach(leaf)

@@ -1,0 +1,298 @@
+"""The stages of the exact route, each of which may be cut short."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from reformulate.cutting import tree
+from reformulate.cutting.above import prove_above
+from reformulate.cutting.below import LowerProver
+from reformulate.cutting.bracket import Bracket
+from reformulate.cutting.cell_pricing import CellPricing, pricing_for
+from reformulate.cutting.decisions import repaired
+from reformulate.cutting.extensive import solve_extensive
+from reformulate.cutting.hull import on_hull
+from reformulate.cutting.induced import Induced
+from reformulate.cutting.model import Model, Point
+from reformulate.cutting.pricing import AFFORDABLE, THOROUGH, Trial
+from reformulate.cutting.search import Ending, Node, Search
+from reformulate.cutting.start import Start
+from reformulate.cutting.unbounded import prove_falling
+from reformulate.deadline import NEVER, Deadline
+from reformulate.errors import Undecided
+from reformulate.notes import INTERRUPTION, Note, NoteKind, because, reason_of
+from reformulate.problem.standard import Problem
+from reformulate.proofs.lower import LowerProof
+from reformulate.proofs.upper import Majorant, UpperProof
+from reformulate.rational.arrays import Extended, floats, fraction
+
+Progress: TypeAlias = Callable[[float, float], None]
+
+# Relative to max(1, |value|): a closed bracket, and a bound as good as one already in hand.
+CLOSED = 1e-6
+NEAR = 5e-8
+# The search's share of a time limit; the rest is for the proofs.
+SEARCH_SHARE = 0.7
+# Seconds for the proofs after Ctrl-C, and for the prover to confirm a local search.
+GRACE = 1.0
+CONFIRMATION = 20.0
+# A start with a larger entry comes from a solver that failed.
+LARGEST_START = 1e15
+# The root of a tree only has to be good enough to branch from.
+ROOT_GAP = 1e-4
+
+
+def short_of(value: Extended, gap: float) -> float:
+    number = float(value)
+    return number - gap * max(1.0, abs(number)) if math.isfinite(number) else number
+
+
+class Run:
+    """One call's state. `bracket` is valid at every moment."""
+
+    def __init__(
+        self, problem: Problem, start: Start | None, deadline: Deadline, progress: Progress | None
+    ) -> None:
+        self.problem, self.start, self.deadline, self.progress = problem, start, deadline, progress
+        self.target = math.inf
+        self.bracket = Bracket()
+        self._reasons: list[str] = []
+        self._interrupted = False
+        self._search: Search | None = None
+        self._prover: LowerProver | None = None
+        self._proved: Node | None = None
+        self._integer_bound: float | None = None
+        self._upper_note: tuple[Note, ...] = ()
+
+    def stages(self, *stages: Callable[[], None]) -> None:
+        """Run each in turn. Ctrl-C leaves a moment for the proofs; a second one leaves none."""
+        waiting = list(stages)
+        while waiting:
+            try:
+                waiting[0]()
+            except Undecided as reason:
+                self._reasons.append(reason_of(reason))
+            except KeyboardInterrupt:
+                self._reasons.append(INTERRUPTION)
+                if self._interrupted:
+                    return
+                self._interrupted = True
+                self.deadline = self.deadline.within(GRACE, INTERRUPTION)
+                continue
+            del waiting[0]
+
+    def accept(self, proof: UpperProof) -> None:
+        if proof.value < self.bracket.upper:
+            self.bracket = replace(
+                self.bracket, upper=proof.value, upper_proof=proof, decision=proof.x
+            )
+
+    @property
+    def _is_tight(self) -> bool:
+        return self.bracket.lower >= short_of(self.bracket.upper, NEAR)
+
+    def explore(self) -> None:
+        """Search with pricing that is global only where that is cheap."""
+        if self._interrupted:
+            return
+        model, start = Model(self.problem), self.start
+        induced = Induced(model, self.deadline)
+        share = self.deadline.share(SEARCH_SHARE)
+        point = self._first_point(induced, share)
+        x = point.x if point else np.zeros(len(model.c))
+        pricing = pricing_for(induced, AFFORDABLE, x)
+        self._search = search = Search(pricing, x, self.target, share, self._report)
+        self._converge(search, self._begin(search, point, start))
+
+    def _begin(self, search: Search, point: Point | None, start: Start | None) -> Trial | None:
+        """Price at a point from elsewhere, unless pricing can do better by itself."""
+        if point is None or not search.model.is_plain:
+            return None
+        groups, xi = (start.groups, start.xi) if start else (np.zeros(0, int), np.zeros((0, 0)))
+        usable = np.abs(xi).max(axis=1, initial=0.0) < LARGEST_START
+        search.pricing.suggest(groups[usable], xi[usable], point)
+        return search.evaluate(point, point)
+
+    def deepen(self) -> None:
+        """After a local search, go on from its atoms with global pricing if that is possible."""
+        search = self._search
+        if self._interrupted or self._is_tight or search is None or search.pricing.is_global:
+            return
+        if not search.pricing.induced.is_global:
+            return
+        best = search.incumbent
+        pricing = pricing_for(search.pricing.induced, THOROUGH, search.master.origin)
+        if pricing.is_global:
+            search.restart(pricing, self.deadline.share(SEARCH_SHARE))
+            self._integer_bound, self._reasons = None, []
+            self._converge(search, self._begin(search, best.point if best else None, None))
+
+    def _first_point(self, induced: Induced, share: Deadline) -> Point | None:
+        """A point that satisfies the first stage, if a good one is at hand."""
+        model, start, known = induced.model, self.start, self.bracket.upper_proof
+        if self.problem.is_sample_average:
+            solved = solve_extensive(model, False, share)
+            return solved[1] if solved else None
+        if start is not None and np.abs(start.point.vector).max() < LARGEST_START:
+            point = start.point
+        elif isinstance(known, Majorant):
+            point = Point(floats(known.x), float(known.theta), floats(known.multipliers))
+        else:
+            return None
+        x = repaired(induced, point.x, ())
+        theta = point.theta if model.theta_is_free else 0.0
+        y = np.where(model.tables.signed, np.maximum(point.y, 0.0), point.y)
+        return None if x is None else Point(floats(x), theta, y)
+
+    def _converge(self, search: Search, centre: Trial | None) -> None:
+        integer, root = bool(search.integer.any()), search.root
+        gap = ROOT_GAP if integer else None
+        ending = search.converge(root, centre, gap)
+        if ending is Ending.DIVERGED or (search.model.theta_drift and root.bound < math.inf):
+            if proof := prove_falling(search, self.bracket.upper_proof, self.deadline):
+                self.accept(proof)
+                return
+            search.reach *= 1e5
+            ending = search.converge(root, None, gap)
+        if ending is not Ending.SETTLED:
+            stalled = ending is Ending.STALLED and search.pricing.obstacle
+            self._reasons.append(stalled or ending.value)
+        if integer and ending is not Ending.DIVERGED:
+            search.reach = 1e8 * search.master.box
+            if not tree.branch_and_bound(search):
+                self._integer_bound = tree.integer_solver_bound(search)
+        elif (
+            root.relaxation
+            and root.bound < self.target
+            and search.model.is_plain
+            and search.pricing.is_global
+        ):
+            # Where the cost is polyhedral, the master's own solution is the exact optimum.
+            search.evaluate(root.relaxation.point, root.relaxation.point)
+
+    def _report(self) -> None:
+        if self.progress and (search := self._search):
+            upper = float(self.bracket.upper)
+            if search.incumbent and search.pricing.is_global:
+                upper = min(upper, search.incumbent.value)
+            lower = max(float(self.bracket.lower), min(n.bound for n in search.root.leaves()))
+            self.progress(float(min(lower, upper)), upper)
+
+    def prove_lower(self) -> None:
+        search = self._search
+        if search is None or search.root is self._proved or self.bracket.upper == -math.inf:
+            return
+        prover = LowerProver(search, self.deadline)
+        if self._integer_bound is not None:
+            bound = min(
+                self._integer_bound, search.incumbent.value if search.incumbent else math.inf
+            )
+            lower = fraction(short_of(bound, NEAR)) if math.isfinite(bound) else bound
+            self._raise_lower(prover, lower, None)
+            if search.incumbent and not self._interrupted:
+                prover.leaf(tree.settle(search, search.incumbent.point))
+        elif proved := prover.prove(search.root):
+            self._raise_lower(prover, *proved)
+        elif (bound := min(leaf.bound for leaf in search.root.leaves())) > -math.inf:
+            self._reasons.append(f"the LP solver's estimate, {bound:.9g}, could not be proved")
+        self._proved = search.root
+
+    def _raise_lower(self, prover: LowerProver, lower: Extended, proof: LowerProof | None) -> None:
+        if lower > self.bracket.lower:
+            self.bracket = replace(self.bracket, lower=lower, lower_proof=proof)
+            self._prover = prover
+
+    def reduce(self) -> None:
+        """Where the set has no interior, seek the lower bound again on the flat that holds it."""
+        search = self._search
+        pricing = search.pricing if search else None
+        enough = short_of(min(self.bracket.upper, self.target), CLOSED / 4)
+        if search and search.incumbent:
+            enough = min(enough, short_of(search.incumbent.value, CLOSED / 4))
+        if self._interrupted or self.bracket.lower >= enough or self.bracket.upper == -math.inf:
+            return
+        if isinstance(pricing, CellPricing) and (
+            smaller := on_hull(self.problem, pricing.interior)
+        ):
+            run = Run(smaller, None, self.deadline.share(SEARCH_SHARE), None)
+            run.stages(run.explore, run.prove_lower, run.reduce)
+            if run._prover and run.bracket.lower_proof:
+                self._raise_lower(run._prover, run.bracket.lower, run.bracket.lower_proof)
+            if run._interrupted:
+                raise KeyboardInterrupt
+
+    def prove_upper(self) -> None:
+        search = self._search
+        if search is None or self._is_tight or (best := search.incumbent) is None:
+            return
+        if best.value >= short_of(self.bracket.upper, NEAR):
+            return
+        is_global = search.pricing.is_global
+        deadline = self.deadline
+        if not is_global:
+            deadline = deadline.within(CONFIRMATION, f"the proof takes over {CONFIRMATION:g} s")
+        try:
+            proof = prove_above(search, best, deadline)
+        except Undecided as reason:
+            self._settle_for_estimate(search, best, str(reason))
+            if is_global or self.deadline.passed:
+                raise
+            return
+        if proof is None:
+            raise Undecided("the cost of the best decision could not be confirmed exactly")
+        self.accept(proof)
+
+    def _settle_for_estimate(self, search: Search, best: Trial, reason: str) -> None:
+        """Without a proof there is still a decision, and global pricing gives its cost."""
+        if self.bracket.upper_proof is not None:
+            return
+        search.pricing.induced.deadline = NEVER.within(GRACE, "no feasible decision was at hand")
+        x = repaired(search.pricing.induced, best.point.x, ())
+        self.bracket = replace(self.bracket, decision=x)
+        if x is not None and search.pricing.is_global:
+            upper = best.value + max(search.slack(best.value, NEAR), NEAR * search.master.unit)
+            if upper >= self.bracket.lower:
+                text = f"The upper bound is not certified: {reason}."
+                self._upper_note = (Note(NoteKind.UNPROVED_UPPER, text),)
+                self.bracket = replace(self.bracket, upper=fraction(upper))
+
+    def finished(self, goal: Extended) -> Bracket:
+        """The bracket, with its worst case and, unless it reaches `goal`, the reasons why not."""
+        bracket, search = self.bracket, self._search
+        notes = list(self._upper_note)
+        if bracket.lower_proof is None and bracket.lower > -math.inf:
+            bracket = replace(bracket, lower=min(bracket.lower, goal))
+            text = (
+                "The lower bound is not certified: it rests on the integer solver, because the "
+                "branch and bound tree grew too large to be a proof."
+            )
+            notes.append(Note(NoteKind.UNPROVED_LOWER, text))
+        if self._prover and bracket.lower < math.inf and bracket.upper > -math.inf:
+            x = bracket.decision
+            if x is None and search and search.incumbent:
+                x = np.rint(search.incumbent.point.x)
+            bracket = replace(bracket, worst_case=self._prover.worst_case(x))
+        if bracket.lower < short_of(goal, CLOSED):
+            subject = "The gap is open" if bracket.upper < math.inf else "The bracket is open"
+            notes += [because(NoteKind.OPEN_GAP, subject, reason) for reason in self._why_open()]
+        elif bracket.upper_proof is None:
+            subject = "The exact route stopped"
+            notes += [
+                because(NoteKind.ROUTE_FAILED, subject, reason)
+                for reason in self._reasons
+                if isinstance(reason, Note)
+            ]
+        return replace(bracket, notes=tuple(notes), interrupted=self._interrupted)
+
+    def _why_open(self) -> list[str]:
+        reasons, search = list(dict.fromkeys(self._reasons)), self._search
+        if search and not search.pricing.is_global:
+            reasons.append("the recourse problem has too many bases, so the search was only local")
+        if not reasons and self.bracket.upper_proof is not None:
+            reasons.append("floating point could not resolve the rest of it")
+        return reasons

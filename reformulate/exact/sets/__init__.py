@@ -1,1 +1,0 @@
-"""The exact route for 1-Wasserstein balls and Chebyshev sets."""

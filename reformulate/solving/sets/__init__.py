@@ -1,1 +1,0 @@
-"""Solving over 1-Wasserstein balls and Chebyshev sets."""
