@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from enum import Enum
+from typing import Self
 
 import numpy as np
 
 from reformulate.backends import highs
+from reformulate.cutting.branching import Part, pins
 from reformulate.cutting.master import Master, Relaxation
 from reformulate.cutting.model import Point
 from reformulate.cutting.pricing import Pricing, Seed, Trial
@@ -40,17 +42,14 @@ class Ending(Enum):
 
 
 @dataclass(eq=False)
-class Node:
-    """A part of the first stage. `bound` is in floats, and `relaxation` is what will prove it."""
+class Node(Part):
+    """`bound` is in floats, and `relaxation` is what will prove it."""
 
-    sides: tuple[Side, ...] = ()
-    bound: float = -math.inf
     relaxation: Relaxation | None = None
     seed: Seed | None = None
-    children: list[Node] = field(default_factory=list)
 
-    def leaves(self) -> list[Node]:
-        return [leaf for child in self.children for leaf in child.leaves()] or [self]
+    def child(self, side: Side) -> Self:
+        return replace(super().child(side), seed=None)
 
 
 class Search:
@@ -103,8 +102,7 @@ class Search:
 
     def pins(self, x: Floats) -> tuple[Side, ...]:
         """The sides that fix the integer variables at the whole numbers nearest to these."""
-        values = {int(n): round(x[n]) for n in np.flatnonzero(self.integer)}
-        return tuple(Side(n, v - up, up) for n, v in values.items() for up in (False, True))
+        return pins({int(n): round(x[n]) for n in np.flatnonzero(self.integer)})
 
     def evaluate(self, point: Point, other: Point) -> Trial | None:
         """Give the master what pricing finds at `point`; None if the cost there is infinite."""

@@ -1,9 +1,8 @@
 """Integer first stages: branch and bound over the master, or else HiGHS's own."""
 
-import heapq
-import itertools
 import math
 
+from reformulate.cutting import branching
 from reformulate.cutting.extensive import solve_extensive
 from reformulate.cutting.model import Point
 from reformulate.cutting.search import Ending, Node, Search
@@ -12,44 +11,23 @@ from reformulate.proofs.lower_weights import Side
 # Every leaf of a proof holds a whole distribution, and is checked by itself.
 LEAF_LIMIT = 1500
 ATOM_LIMIT = 100_000
-DEPTH_LIMIT = 100
 
 
 def branch_and_bound(search: Search) -> bool:
     """Grow the tree under the root until every leaf is settled; false if it outgrows its limits."""
     room = min(LEAF_LIMIT, max(16, ATOM_LIMIT // len(search.model.weights)))
-    order = itertools.count()
-    waiting: list[tuple[float, int, Node]] = []
-    node: Node | None = search.root
-    while node or waiting:
-        current, node = node or heapq.heappop(waiting)[-1], None
-        if current.bound >= search.cutoff:
-            continue
-        if search.converge(current, branching=True) is not Ending.FRACTIONAL:
-            continue
-        room -= 1
-        if room == 0 or len(current.sides) == DEPTH_LIMIT:
-            return False
-        children = _split(search, current)
-        # Until some decision is known, dive for one.
-        if search.incumbent is None:
-            node = children.pop(0)
-        for child in children:
-            heapq.heappush(waiting, (child.bound, next(order), child))
-    return True
 
+    def relax(node: Node) -> tuple[int, float] | None:
+        if search.converge(node, branching=True) is not Ending.FRACTIONAL:
+            return None
+        assert node.relaxation is not None
+        x = node.relaxation.point.x
+        variable = int(search.fractions(x).argmax())
+        return variable, x[variable]
 
-def _split(search: Search, node: Node) -> list[Node]:
-    """Branch on the most fractional variable, and return the children, the nearer first."""
-    assert node.relaxation is not None
-    x = node.relaxation.point.x
-    variable = int(search.fractions(x).argmax())
-    floor = math.floor(x[variable])
-    node.children = [
-        Node((*node.sides, Side(variable, floor, above)), node.bound, node.relaxation)
-        for above in (False, True)
-    ]
-    return node.children[:: -1 if x[variable] - floor > 0.5 else 1]
+    return branching.branch_and_bound(
+        search.root, relax, lambda: search.cutoff, room, is_diving=lambda: not search.incumbent
+    )
 
 
 def integer_solver_bound(search: Search) -> float:
