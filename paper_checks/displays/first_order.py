@@ -9,7 +9,7 @@ from paper_checks.displays.notation import N2, K, M, c, epsilon, i, lam, sample,
 from reformulate.algebra.expression import Expression, matrix, mean, unit_vector, vector
 from reformulate.algebra.names import Index
 from reformulate.algebra.program import Program, constraint, variable
-from reformulate.problem.ambiguity import Wasserstein
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Exact, Extended, exact, identity, zeros
 from reformulate.rational.lp import solve_lp

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from reformulate.problem.ambiguity import Wasserstein
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Floats, floats
 

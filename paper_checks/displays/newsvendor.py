@@ -19,7 +19,8 @@ from reformulate.algebra.expression import (
     vector,
 )
 from reformulate.algebra.names import Index
-from reformulate.problem.ambiguity import Chebyshev, Wasserstein
+from reformulate.ambiguity.chebyshev import Chebyshev
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.problem.risk import CVaR
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import floats

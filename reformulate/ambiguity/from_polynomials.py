@@ -33,6 +33,7 @@ from reformulate.ambiguity.blocks import (
     StatedSet,
 )
 from reformulate.entries.program import Cone
+from reformulate.errors import InputError
 from reformulate.problem import statement as polynomial
 from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.standard import Uncertainty
@@ -56,12 +57,40 @@ def blocks_of(ambiguity: Ambiguity, uncertainty: Uncertainty) -> StatedSet:
         stated: StatedSet = ambiguity.blocks(uncertainty)  # type: ignore[attr-defined]
         return stated
     given, kind = ambiguity.statement(uncertainty), getattr(ambiguity, "kind", "unnamed")
+    _require_derivable(given, uncertainty, kind)
     by_sample, empty = given.samples.shape[1] > 0, StatedSet(BlockStatement(name=kind))
     namer = _Namer(empty, uncertainty.size, given.cells[0].region.lifted, given.auxiliaries)
     cells = tuple(namer.cell(cell.region, by_sample) for cell in given.cells)
     bounds = namer.bounds(given.bounds, [cell.moments for cell in given.cells])
     statement = BlockStatement(name=kind, cells=cells, by_sample=by_sample, shown=True)
     return namer.finished(statement, bounds)
+
+
+def _require_derivable(given: polynomial.Statement, of: Uncertainty, kind: str) -> None:
+    """The derivation reads the groups and the signs from the problem, and lifts quadratics."""
+    own = np.array_equal(given.samples, of.samples) and np.array_equal(given.weights, of.weights)
+    rows = [row for cell in given.cells for row in cell.region.polynomials]
+    moments = [moment for cell in given.cells for moment in cell.moments]
+    offsets = [offset for bound in given.bounds for offset in bound.offsets]
+    requirements = {
+        "a group for each of the problem's samples with its weight, or one with no sample": own
+        or given.samples.shape == (1, 0),
+        "the support's own signs": np.array_equal(given.nonnegative, of.nonnegative),
+        "a moment on each cell for each entry of the bounds": given.cells
+        and all(len(cell.moments) == len(offsets) for cell in given.cells),
+        "affine rows and offsets, and moments of degree 2 at most, counting the sample": all(
+            len(monomial) <= most
+            for entries, most in ((rows + offsets, 1), (moments, 2))
+            for entry in entries
+            for monomial in entry.terms
+        ),
+        "offsets that hold only `v`": all(
+            symbol.name == polynomial.AUXILIARY for entry in offsets for symbol in entry.symbols
+        ),
+    }
+    for wanted in (wanted for wanted, met in requirements.items() if not met):
+        cause = f"the statement of the {kind} set is not of the general form"
+        raise InputError("[ambiguity]", cause, f"state it with {wanted}")
 
 
 def subject_to(stated: StatedSet, more: polynomial.Expectations, of: Uncertainty) -> StatedSet:
@@ -241,7 +270,7 @@ class _Namer:
                 ]
             elif bound.cone is Cone.SECOND_ORDER:
                 cuts = (slice(1), slice(1, None))[: len(bound.offsets)]
-                parts = [self._part(bound.offsets[c], [m[c] for m in moments], 1) for c in cuts]
+                parts = [self._part(bound.offsets[c], [m[c] for m in moments]) for c in cuts]
             else:
                 parts = list(self._linear_parts(bound, moments))
             found.append(BlockBound(bound.cone, tuple(parts)))
@@ -249,7 +278,7 @@ class _Namer:
 
     def _linear_parts(self, bound: polynomial.Bound, moments: list[Entries]) -> Iterator[Part]:
         """Cuts the entries where their degree changes, and picks out the second moments."""
-        K, sign, start = self._K, 1 if bound.cone is Cone.ZERO else -1, 0
+        K, start = self._K, 0
         curved = [
             any(len(monomial) > 1 for entry in entries for monomial in entry.terms)
             for entries in zip(*moments, strict=True)
@@ -264,10 +293,10 @@ class _Namer:
                     length = n
                     break
             cut, start = slice(start, start + length), start + length
-            yield part or self._part(bound.offsets[cut], [m[cut] for m in moments], sign)
+            yield part or self._part(bound.offsets[cut], [m[cut] for m in moments])
 
-    def _part(self, offsets: Entries, moments: list[Entries], sign: int) -> Part:
-        size = self._group(*moments)
+    def _part(self, offsets: Entries, moments: list[Entries]) -> Part:
+        size, sign = self._group(*moments), _leading_sign(*itertools.chain(*moments))
         formulas = tuple(self._vector(entries, size, sign, "f") for entries in moments)
         return Part(self._name("eta", size), self._vector(offsets, size, sign), formulas)
 
@@ -342,6 +371,13 @@ def _symmetric(entries: Entries, places: list[tuple[int, int]], order: int) -> A
     return matrix
 
 
+def _leading_sign(*entries: Polynomial) -> int:
+    """That of the first term of the highest degree, which people write with a plus."""
+    terms = [term for entry in entries for term in entry.terms.items()]
+    _, value = max(terms, key=lambda term: len(term[0]), default=((), 1))
+    return -1 if str(value).startswith("-") else 1
+
+
 def _sign(matrix: Exact) -> int:
     """1 for the identity, -1 for its negative, and else 0."""
     if matrix.shape[0] != matrix.shape[1]:
@@ -349,11 +385,10 @@ def _sign(matrix: Exact) -> int:
     return next((s for s in (1, -1) if (matrix == s * identity(len(matrix))).all()), 0)
 
 
-def _merged(bounds: Sequence[polynomial.Bound]) -> list[polynomial.Bound]:
-    """Neighbouring equalities as one bound, and neighbouring inequalities too."""
-    merged: list[polynomial.Bound] = []
-    for bound in (each for each in bounds if each.offsets):
-        if merged and merged[-1].cone is bound.cone in (Cone.ZERO, Cone.NONNEGATIVE):
-            bound = polynomial.Bound(bound.cone, merged.pop().offsets + bound.offsets)
-        merged.append(bound)
-    return merged
+def _merged(bounds: Sequence[polynomial.Bound]) -> Iterator[polynomial.Bound]:
+    """Neighbouring scalar equalities as one bound, and neighbouring scalar inequalities too."""
+    for (cone, size), run in itertools.groupby(bounds, lambda b: (b.cone, len(b.offsets))):
+        if size == 1 and cone in (Cone.ZERO, Cone.NONNEGATIVE):
+            yield polynomial.Bound(cone, tuple(bound.offsets[0] for bound in run))
+        elif size:
+            yield from run

@@ -13,10 +13,12 @@ from reformulate.errors import InputError
 def lower(derivation: Derivation) -> EntryProgram:
     """The derivation's last block program by entries, for one generic sample.
 
-    The radius, delta, the sample and its weight stay the data symbols; `meaning.radius_of` has
-    the first, and `majorant.majorant` maps a solution back. A program that minimises over the
-    first stage has its cost, rows and integrality. A dual is at a fixed decision: it holds the
-    symbols of `x` as data, and its objective leaves out the cost `c'x + constant`.
+    The radius, delta, the sample and its weight stay the data symbols. `meaning.radius_of` gives
+    the radius; only one that stands in a cell's linear rows is written in.
+
+    A program that minimises over the first stage has its cost, rows and integrality, and
+    `majorant.majorant` maps its solutions back. A dual is at a fixed decision: it holds the symbols
+    of `x` as data, and its objective leaves out the cost `c'x + constant`.
     """
     problem = derivation.problem
     if problem is None:

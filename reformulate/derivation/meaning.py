@@ -96,7 +96,7 @@ def decision(n: int) -> Monomial:
 def data_of(problem: Problem, structure: Structure) -> Data:
     """The problem's arrays. The decision, radius, delta, sample and weight stay symbols.
 
-    A radius that shapes a cell is written in, since the cell's faces depend on it.
+    A radius in a cell's linear rows is written in, since the cell's faces depend on it.
     """
     first, support, recourse = problem.first_stage, problem.uncertainty, problem.recourse
     argument = "(x)" if structure.first_stage else ""
@@ -126,7 +126,7 @@ def data_of(problem: Problem, structure: Structure) -> Data:
     }
     for formula, value in stated_set(problem).data.items():
         arrays[key(formula.name)] = sparse(np.asarray(value, dtype=object))
-    rows = (formula for region in structure.regions for formula in region.formulas)
-    if not any(blocks.RADIUS.name in formula.names for formula in rows):
+    rows = (row for region in structure.regions for row in region.inequalities + region.equalities)
+    if not any(blocks.RADIUS.name in row.names for row in rows):
         arrays[RADIUS.name] = [((), 1, (RADIUS,))]
     return Data(dimensions(problem), arrays, equal_weights=not structure.weighted)

@@ -20,8 +20,11 @@ from reformulate.algebra.program import (
 )
 from reformulate.ambiguity.blocks import SAMPLE, BlockRegion, BlockStatement
 from reformulate.derivation.structure import RiskKind, Structure
+from reformulate.errors import InputError
 
 CONSTANT_COST = Name("c0")
+# The labels of the standard form and of every derivation, which a set's statement must leave alone.
+_RESERVED = {*"cEhpQqSsTtWwxy", "c0", "alpha", "beta", "delta", "theta", "pi", "chi", "nu"}
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,9 @@ def balanced(residual: Expression, sense: Literal["<=", "=="]) -> Comparison:
 
 def stated(structure: Structure) -> TwoStage:
     """The problem in standard form, without the parts that it does not have."""
+    for label in sorted(_RESERVED & {name.label for name in structure.statement.names}):
+        cause = f"the {structure.statement.name} set uses the name {label}, which is taken"
+        raise InputError("[ambiguity]", cause, "give it another label")
     argument = "x" if structure.first_stage else None
     x, xi, y = vector("x", "N1"), vector("xi", "K"), vector("y", "N2")
     T, h = matrix("T", "M", "K", argument=argument), vector("h", "M", argument=argument)

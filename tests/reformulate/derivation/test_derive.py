@@ -6,11 +6,11 @@ import pytest
 import sympy
 
 from reformulate.algebra.scalar_program import Entry, SampleMean
+from reformulate.ambiguity.robust import Robust
 from reformulate.derivation.derive import derive
 from reformulate.derivation.step import Hypothesis, Step
 from reformulate.derivation.structure import Structure
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Robust
 from reformulate.problem.standard import Declaration
 from reformulate.rational.polynomial import Symbol
 from reformulate.relation import Relation

@@ -9,6 +9,10 @@ from hypothesis import strategies as st
 
 from reformulate.algebra.compare import compare
 from reformulate.algebra.duality import dualise
+from reformulate.ambiguity.chebyshev import Chebyshev
+from reformulate.ambiguity.empirical import Empirical
+from reformulate.ambiguity.robust import Robust
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.derivation import lifting, slacks, worst_case
 from reformulate.derivation.by_entries import by_entries
 from reformulate.derivation.chain import fix_decision
@@ -17,7 +21,6 @@ from reformulate.derivation.lowering import lower
 from reformulate.derivation.meaning import radius_of
 from reformulate.entries.program import DELTA, RADIUS, SAMPLE, WEIGHT, Cone
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Chebyshev, Empirical, Robust, Wasserstein
 from reformulate.problem.pairs import PairCone
 from reformulate.problem.risk import CVaR, Disutility, Expectation
 from reformulate.problem.standard import Declaration, FirstStage, Problem, Recourse, Uncertainty
@@ -26,6 +29,7 @@ from reformulate.rational.polynomial import Polynomial, Symbol
 from reformulate.spec.file import load
 from reformulate.spec.matrices import from_matrices
 from tests.support.cases import spec_path
+from tests.support.programs import assert_blocks_and_entries_agree, contents
 
 KINDS = ("copositive", "completely-positive")
 BALL = Wasserstein(Fraction(1, 2))
@@ -73,40 +77,6 @@ def instances(draw, ambiguities=AMBIGUITIES):
         RISKS[rng.integers(3)],
     )
     return problem, xi, p, slack[~tight]
-
-
-def contents(program, problem=None):
-    """With a problem, its radius is written in."""
-    radius = radius_of(problem) if problem else {}
-
-    def text(entry):
-        return repr(entry.substitute(radius))
-
-    rows = sorted((c.cone, c.per_sample, text(e)) for c in program.vectors for e in c.entries)
-    matrices = sorted(
-        (
-            m.cone,
-            m.order,
-            m.per_sample,
-            m.piece,
-            sorted((at, text(e)) for at, e in m.entries.items()),
-        )
-        for m in program.matrices
-    )
-    return (
-        program.sense,
-        sorted(map(repr, program.unknowns)),
-        text(program.objective),
-        rows,
-        matrices,
-    )
-
-
-def assert_blocks_and_entries_agree(problem, kind, perturbed=False):
-    expected = by_entries(problem, perturbed=perturbed, dual=kind != "copositive")
-    assert contents(lower(derive(problem, program=kind, delta=perturbed)), problem) == contents(
-        expected
-    )
 
 
 @given(instances(), st.sampled_from(KINDS), st.booleans())

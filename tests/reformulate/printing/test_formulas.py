@@ -20,6 +20,7 @@ from reformulate.algebra.expression import (
 from reformulate.algebra.names import Dimension, Index
 from reformulate.algebra.program import Membership, Program, variable
 from reformulate.algebra.scalar_program import Entry, ScalarProgram
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.derivation.alternatives import derive_alternative
 from reformulate.derivation.derive import derive
 from reformulate.derivation.step import Step
@@ -31,7 +32,6 @@ from reformulate.printing.latex import to_latex
 from reformulate.printing.letters import columns, escaped
 from reformulate.printing.notation import Notation
 from reformulate.printing.text import to_text
-from reformulate.problem.ambiguity import Wasserstein
 from reformulate.relation import Relation
 from reformulate.spec.file import loads
 from tests.support.printed import SYMBOLIC, awkward, example, own_programs, wide

@@ -15,8 +15,10 @@ from reformulate.examples.catalogue import titles
 from reformulate.printing.latex import to_latex
 from reformulate.printing.letters import columns
 from reformulate.printing.text import to_text
+from reformulate.problem.risk import MeanCVaR
 from tests.support import printed
 from tests.support.printed import awkward, example, faults, own_programs, pdflatex, wide
+from tests.support.sets import SETS, SUPPORTS, problem_with
 
 PROGRAMS = ("copositive", "completely-positive")
 
@@ -60,6 +62,22 @@ def test_general_forms_and_own_programs_fit(tmp_path):
     fragments = [to_latex(derivation, steps=True) for derivation in derived]
     names = {"lambda": r"\nu_0", "Q": r"\tilde{A}", "xi": "u", "psi": "v^*", "size_I": "N"}
     fragments += [to_latex(derived[0], steps=True, names=names), *map(to_latex, own_programs())]
+    assert faults(pdflatex(one_document(fragments), tmp_path)) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "support"),
+    [
+        ("total variation and mean", "box"),
+        *(
+            pytest.param(name, support, marks=pytest.mark.slow)
+            for name, support in zip(SETS, itertools.cycle(SUPPORTS))
+        ),
+    ],
+)
+def test_every_set_and_support_fits(tmp_path, name, support):
+    problem = problem_with(SETS[name], support, uncertain_costs=True, risk=MeanCVaR(0.25, 0.5))
+    fragments = [to_latex(problem), *(to_latex(d, steps=s) for d, s in derivations(problem))]
     assert faults(pdflatex(one_document(fragments), tmp_path)) == []
 
 

@@ -1,0 +1,49 @@
+import json
+
+import pytest
+
+from reformulate.derivation.derive import derive
+from reformulate.printing.structured import to_json
+from reformulate.printing.text import to_text
+from reformulate.problem.risk import MeanCVaR
+from tests.support.sets import SETS, problem_with
+
+
+def words(printed, **options):
+    return " ".join(to_text(printed, encoding="ascii", **options).split())
+
+
+@pytest.mark.parametrize(
+    ("name", "support", "expected"),
+    [
+        ("total variation", "box", "total variation distance is at most epsilon from"),
+        ("order inf, norm 1", "box", "infinity-Wasserstein distance, in the 1-norm"),
+        ("Chebyshev", "box", "E_P[(xi - mu_hat) (xi - mu_hat)'] << (1 + gamma_2) Sigma_hat"),
+        ("Chebyshev, flat", "box", "always H xi = g"),
+        ("Gelbrich", "box", "<= epsilon^2 - tr(Sigma_hat) + 2 tr(C)"),
+        ("covariance", "box", "E_P[xi] = b_1 E_P[(xi - mu_2) (xi - mu_2)'] = Sigma_2"),
+        ("mean and spread", "box", "E_P[(xi - mu_2) (xi - mu_2)'] << Sigma_2"),
+        ("deviation", "box", "E_P[u] <= b_3"),
+        ("any bounds", "box", "E_P[a_1' xi] >= g_1"),
+        ("robust", "budget", "A_1 xi + B_1 u <= b_1 for some u"),
+        ("robust", "ellipsoid", "(xi - b_1)||_2 <= g_1"),
+    ],
+)
+def test_a_set_reads_as_it_was_written(name, support, expected):
+    assert expected in words(problem_with(SETS[name], support))
+
+
+def test_the_named_data_have_the_users_numbers():
+    problem = problem_with(SETS["mean and spread"], "ellipsoid")
+    data = json.loads(json.dumps(to_json(derive(problem), steps=True)))["data"]
+    assert data["b1"] == data["mu2"] == data["b3"] == ["1", "2"]
+    assert data["Sigma2"] == [["4", "1"], ["1", "3"]]
+    assert (data["D3"], data["g3"]) == ([["1", "0"], ["0", "2"]], "3")
+
+
+def test_a_program_says_where_its_data_and_its_steps_come_from():
+    derivation = derive(problem_with(SETS["ball and mean"], risk=MeanCVaR(0.25, 0.75)))
+    assert "E_P[xi] = b_1" in words(derivation)
+    assert "0.25 times the mean plus 0.75 times the CVaR" in words(derivation)
+    assert "In the paper, see Lemma 1." in words(derivation, steps=True)
+    assert to_json(derive())["steps"][2]["cites"] == "Theorem 1"
