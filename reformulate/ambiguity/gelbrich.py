@@ -54,7 +54,12 @@ _BALL = BlockStatement(
     cites="Proposition 6, with other bounds on the two moments",
 )
 _SAME = (Part(_m, ZERO, (DEVIATION,)), Part(_M, -COVARIANCE, (SPREAD,)))
-_CENTRE = replace(_BALL, bounds=(BlockBound(Cone.ZERO, _SAME),), auxiliaries=())
+_CENTRE = replace(
+    _BALL,
+    bounds=(BlockBound(Cone.ZERO, _SAME),),
+    auxiliaries=(),
+    words="the distributions on {support} that have the nominal mean and covariance.",
+)
 
 
 @dataclass(frozen=True)
