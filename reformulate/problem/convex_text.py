@@ -7,7 +7,6 @@ a reader numbers lifted coordinates as it meets them.
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from reformulate.entries.program import Cone
 from reformulate.problem.convex_rows import (
     Convex,
     NotEpigraphsError,
@@ -23,6 +22,7 @@ from reformulate.problem.statement import (
     AUXILIARY,
     LIFTED,
     SCENARIO,
+    Cone,
     Expectations,
     NormRow,
     Region,

@@ -99,8 +99,7 @@ def some_scenario(support: Uncertainty) -> Exact | None:
 
 
 def _samples_in_region(support: Uncertainty) -> Exact:
-    samples = support.samples
-    return samples[~outside_region(support.region, samples)] if support.region else samples
+    return support.samples[~outside_region(support.region, support.samples)]
 
 
 class DualPolyhedra:

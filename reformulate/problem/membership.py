@@ -13,19 +13,24 @@ from reformulate.problem.convex_rows import Convex, ConvexRows, NotEpigraphsErro
 from reformulate.problem.convex_text import ConvexText
 from reformulate.problem.names import shorten
 from reformulate.problem.statement import SCENARIO, Region
-from reformulate.rational.arrays import Exact, Floats, Mask
+from reformulate.rational.arrays import Exact, Floats, Mask, floats
 from reformulate.rational.polynomial import Polynomial, Symbol
 
 # Of a root, at first. They are doubled for as long as a scenario is too close to call.
 _BITS = 64
+# Far more than floats lose of a sum, as a share of its terms, and than they lose by underflow.
+_FLOAT_ERROR, _UNDERFLOW = 1e-9, 1e-100
 
 Columns = Mapping[Symbol, Any]
 
 
 def outside_region(region: Region, scenarios: Exact) -> Mask:
     """Decided exactly."""
-    mask: Mask = _broken(region, scenarios).any(axis=0)
-    return mask
+    outside = np.zeros(len(scenarios), dtype=bool)
+    if region and len(scenarios):
+        doubtful = ~_well_inside(_rows(region), floats(scenarios))
+        outside[doubtful] = _broken(region, scenarios[doubtful]).any(axis=0)
+    return outside
 
 
 def broken_text(region: Region, scenario: Exact, names: list[str]) -> str:
@@ -43,8 +48,7 @@ def relative_excess(region: Region, scenarios: Floats) -> Floats:
     columns = _with_lifted(rows, scenarios, np.sqrt)
     sizes = {symbol: abs(column) for symbol, column in columns.items()}
     for excess in rows.excesses:
-        linear = Polynomial({m: abs(c) for m, c in excess.linear.terms.items()})
-        size = np.maximum(_value(linear, sizes), np.finfo(float).eps)
+        size = np.maximum(_value(_unsigned(excess).linear, sizes), np.finfo(float).eps)
         worst = np.maximum(worst, _convex_value(excess, columns, np.sqrt) / size)
     return worst
 
@@ -62,6 +66,36 @@ def _rows(region: Region) -> ConvexRows:
         ) from None
     both = [Convex(row * sign) for row in region.equalities for sign in (1, -1)]
     return ConvexRows(pieces, [*excesses, *both])
+
+
+def _well_inside(rows: ConvexRows, scenarios: Floats) -> Mask:
+    """By more than the rounding error, so that only the others need fractions."""
+
+    def root(square: Floats) -> Floats:
+        return np.sqrt(square) + _UNDERFLOW
+
+    unsigned = {symbol: list(map(_unsigned, pieces)) for symbol, pieces in rows.pieces.items()}
+    inside = np.ones(len(scenarios), dtype=bool)
+    try:
+        with np.errstate(all="ignore"):
+            columns = _with_lifted(rows, scenarios, np.sqrt)
+            sizes = _with_lifted(ConvexRows(unsigned, []), abs(scenarios) + _UNDERFLOW, root)
+            for excess in rows.excesses:
+                error = _FLOAT_ERROR * _convex_value(_unsigned(excess), sizes, root) + _UNDERFLOW
+                inside &= _convex_value(excess, columns, np.sqrt) < -error
+    except OverflowError:
+        inside[:] = False
+    return inside
+
+
+def _unsigned(convex: Convex) -> Convex:
+    """With every coefficient positive. At the entries' sizes it bounds every partial sum."""
+
+    def positive(affine: Polynomial) -> Polynomial:
+        return Polynomial({monomial: abs(c) for monomial, c in affine.terms.items()})
+
+    squares = tuple((weight, positive(entry)) for weight, entry in convex.squares)
+    return Convex(positive(convex.linear), squares, convex.rooted)
 
 
 def _broken(region: Region, scenarios: Exact, bits: int = _BITS) -> Mask:

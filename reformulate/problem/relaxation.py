@@ -19,7 +19,7 @@ from reformulate.problem.rows import negative_at, support_rows, times
 from reformulate.problem.standard import Uncertainty
 from reformulate.problem.statement import LIFTED, NormRow, Region
 from reformulate.rational.arrays import ONE, ZERO, Exact, exact, identity, zeros
-from reformulate.rational.linear import solve_linear
+from reformulate.rational.linear import null_space, solve_linear
 from reformulate.rational.lp import LPResult, solve_lp
 from reformulate.rational.polynomial import Polynomial
 from reformulate.rational.roots import root_above
@@ -54,6 +54,13 @@ class Relaxation:
     def scenario(self) -> Exact | None:
         """One in the support, or None if that is empty."""
         return None if self._inner is None else self._inner[: self._size]
+
+    def is_origin_alone(self) -> bool:
+        """For a cone: whether no row can be positive, and the rows have no common kernel."""
+        rows = np.vstack([zeros(0, self._width + 1), *self._rooms, *self._tangents])[:, :-1]
+        if self._minimise(zeros(self._width) - rows.sum(axis=0)).status != "optimal":
+            return False
+        return not null_space(np.vstack([rows, *(row[:-1] for row in self._zeros)])).shape[1]
 
     def lower_bound(self, slope: Exact) -> Fraction | None:
         """On a linear function of the scenario, if one is found."""
@@ -108,9 +115,12 @@ class Relaxation:
         """With one more unknown, at most 1, by which the point clears every tangent."""
         cost, at_most_one = zeros(self._width + 1), zeros(self._width + 2)
         cost[-1], at_most_one[-2:] = -ONE, (-ONE, ONE)
-        rooms = [np.insert(row, -1, ZERO) for row in self._rooms]
-        rooms += [np.insert(row, -1, -ONE) for row in self._tangents]
-        return _solve(cost, [*rooms, at_most_one], [np.insert(r, -1, ZERO) for r in self._zeros])
+
+        def widened(rows: list[Exact], factor: Fraction) -> list[Exact]:
+            return [exact([*row[:-1], factor, row[-1]]) for row in rows]
+
+        rooms = [*widened(self._rooms, ZERO), *widened(self._tangents, -ONE), at_most_one]
+        return _solve(cost, rooms, widened(self._zeros, ZERO))
 
     def _minimise(self, cost: Exact) -> LPResult:
         return _solve(cost, [*self._rooms, *self._tangents], self._zeros)
@@ -126,7 +136,7 @@ class Relaxation:
 
     def _broken(self, point: Exact) -> dict[int, Exact]:
         """The norm rows that a point breaks, with the values of their entries."""
-        broken, affine = {}, np.append(point, ONE)
+        broken, affine = {}, exact([*point, ONE])
         for j, (bound, entries, weights) in enumerate(self._norms):
             room, values = bound @ affine, times(entries, affine)
             if room < 0 or weights @ (values * values) > room * room:
@@ -175,6 +185,8 @@ def endless_direction(support: Uncertainty) -> Exact | None:
     """One along which the support goes on for ever, if there is one. May raise `Undecided`."""
     region = _recession_cone(support.region)
     cone = replace(support, t=zeros(len(support.t)), region=region)
+    if Relaxation(cone).is_origin_alone():
+        return None
     # A curved set can be unbounded in the scenario while its only rays are in lifted coordinates.
     width = support.size + region.lifted * bool(support.region.norms)
     axes = Region(

@@ -32,6 +32,7 @@ __all__ = [
     "SCENARIO",
     "Bound",
     "Cell",
+    "Cone",
     "Expectations",
     "NormRow",
     "Region",

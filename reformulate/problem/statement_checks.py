@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from reformulate.entries.program import Cone
 from reformulate.errors import InputError
 from reformulate.problem.statement import (
     AUXILIARY,
@@ -13,6 +12,7 @@ from reformulate.problem.statement import (
     SCENARIO,
     Bound,
     Cell,
+    Cone,
     Expectations,
     NormRow,
     Region,

@@ -67,7 +67,7 @@ def require_well_posed(problem: Problem) -> None:
 
 def _require_samples_in_support(support: Uncertainty, place: Callable[[int], str]) -> None:
     stray, region, samples = first_stray(support), support.region, support.samples
-    outside = np.flatnonzero(outside_region(region, samples)) if region and len(samples) else []
+    outside = np.flatnonzero(outside_region(region, samples))
     if stray or len(outside) or not len(samples):
         _require_scenarios(support)
     names = _names(support.variables, "xi", support.size)

@@ -8,8 +8,17 @@ import numpy as np
 
 from reformulate.errors import InputError
 from reformulate.problem.names import shorten
-from reformulate.spec.expression import Constraint, Expression, add, as_expression, diag, gathered
+from reformulate.spec.expression import (
+    Constraint,
+    Expression,
+    add,
+    as_expression,
+    diag,
+    gathered,
+    lengths,
+)
 from reformulate.spec.piecewise import inf_norm, maximum, minimum, one_norm
+from reformulate.spec.terms import first_decision
 
 _RELATIONS: dict[str, Callable[[Expression, Expression], Constraint]] = {
     "Inequality": operator.le,
@@ -22,7 +31,7 @@ _RELATIONS: dict[str, Callable[[Expression, Expression], Constraint]] = {
 _SELECTING = {
     *("index", "special_index", "transpose", "reshape", "Promote", "broadcast_to"),
     *("Hstack", "Vstack", "Concatenate", "diag_vec", "diag_mat", "upper_tri"),
-    *("nonneg_wrap", "nonpos_wrap"),
+    *("nonneg_wrap", "nonpos_wrap", "psd_wrap", "conj"),
 }
 
 
@@ -55,7 +64,8 @@ class Translator:
         structural = kind in _SELECTING or kind in _ARITHMETIC
         if not structural and self._is_number(node):
             return _value(node)
-        if not structural and kind not in _PIECEWISE:
+        curved = kind in _CURVED and _power(node) == 2 and self._is_uncertain(node)
+        if not structural and not curved and kind not in _PIECEWISE:
             raise InputError(
                 "CVXPY model",
                 f"{shorten(str(node))} is not linear or piecewise linear in what is declared",
@@ -67,10 +77,27 @@ class Translator:
             return _selected(node, operands)
         if kind in _ARITHMETIC:
             return _ARITHMETIC[kind](node, operands)
-        return _PIECEWISE[kind](node, operands)
+        return (_CURVED if curved else _PIECEWISE)[kind](node, operands)
+
+    def _is_uncertain(self, node: Any) -> bool:
+        """Whether it holds no decision."""
+        leaves = (self._leaves.get(leaf.id) for leaf in (*node.variables(), *node.parameters()))
+        return not first_decision(
+            e for leaf in leaves if leaf is not None for e in leaf.entries.flat
+        )
 
     def _is_number(self, node: Any) -> bool:
         return not node.variables() and not any(p.id in self._leaves for p in node.parameters())
+
+
+def _power(node: Any) -> Any:
+    power = getattr(node, "p", 2)
+    return getattr(power, "value", power)
+
+
+def _quadratic_form(node: Any, operands: list[Expression]) -> Expression:
+    vector = operands[0].reshape(-1)
+    return vector @ operands[1] @ vector
 
 
 def _value(node: Any) -> Expression:
@@ -125,4 +152,11 @@ _PIECEWISE: dict[str, Callable[[Any, list[Expression]], Expression]] = {
     "abs": lambda node, operands: abs(operands[0]),
     "norm1": lambda node, operands: one_norm(operands[0], node.axis),
     "norm_inf": lambda node, operands: inf_norm(operands[0], node.axis),
+}
+# For the support. Later releases of CVXPY give some of these a second name.
+_CURVED: dict[str, Callable[[Any, list[Expression]], Expression]] = {
+    **dict.fromkeys(("Pnorm", "PnormApprox"), lambda node, of: lengths(gathered(of[0], node.axis))),
+    **dict.fromkeys(("power", "Power", "PowerApprox"), lambda node, of: of[0] ** 2),
+    "quad_over_lin": lambda node, of: (of[0] ** 2).sum(getattr(node, "axis", None)) / of[1],
+    "QuadForm": _quadratic_form,
 }

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reformulate.errors import InputError
+from reformulate.problem.names import shorten
 from reformulate.problem.numbers import exact_array
 from reformulate.rational.arrays import ONE, ZERO
 from reformulate.spec import limits, terms
@@ -235,6 +236,20 @@ class Constraint:
         )
 
 
+def each_constraint(given: Iterable[Any], place: str) -> Iterator[Constraint]:
+    for item in given:
+        if isinstance(item, Constraint):
+            yield item
+        elif isinstance(item, Iterable) and not isinstance(item, str | Expression):
+            yield from each_constraint(item, place)
+        else:
+            raise InputError(
+                place,
+                f"{shorten(repr(item))} is not a constraint",
+                "compare an expression of this model's variables with <=, >= or ==",
+            )
+
+
 def as_expression(value: Any) -> Expression:
     """An expression, numbers, or nested lists of both."""
     if isinstance(value, Expression):
@@ -291,7 +306,7 @@ def E(value: Any) -> Expression:
             "take expectations of uncertain parameters only: the ambiguity set cannot depend on "
             "a decision, and the recourse cost is averaged by [risk]",
         )
-    entries = (
+    entries: Iterator[Terms] = (
         {(Mean(Role.MEAN, k, terms.call_text("E", [entry]), entry),): ONE} if any(entry) else entry
         for k, entry in enumerate(array.entries.flat)
     )

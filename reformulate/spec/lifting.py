@@ -95,10 +95,10 @@ class MomentBounds:
 
     def add(self, constraint: Constraint) -> None:
         rooms = np.empty(constraint.greater.shape, dtype=object)
-        for at in np.ndindex(rooms.shape):
-            difference = terms.total([constraint.greater[at], terms.negated(constraint.lesser[at])])
-            rooms[at] = self._rules.polynomial(difference)
-            for label in self._rules.random_labels(rooms[at]):
+        sides = zip(constraint.greater.flat, constraint.lesser.flat, strict=True)
+        for k, (high, low) in enumerate(sides):
+            room = rooms.flat[k] = self._rules.polynomial(terms.total([high, terms.negated(low)]))
+            for label in self._rules.random_labels(room):
                 raise self._rules.refusal(
                     f"the uncertain parameter {label} stands outside E(...)",
                     "put it inside E(...), or move what must hold in every scenario to "

@@ -10,8 +10,6 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from reformulate.ambiguity.moments import Moments
-from reformulate.ambiguity.robust import Robust
 from reformulate.errors import InputError
 from reformulate.problem import validation
 from reformulate.problem.ambiguity import Ambiguity
@@ -24,11 +22,20 @@ from reformulate.problem.statement import SCENARIO
 from reformulate.rational.arrays import ONE, ZERO, zeros
 from reformulate.rational.polynomial import Polynomial
 from reformulate.spec import limits, terms
+from reformulate.spec.ambiguity_table import AmbiguityTable
 from reformulate.spec.assembly import Row, linear_system, recourse_problem
 from reformulate.spec.convex import ConvexRules, Rows
 from reformulate.spec.epigraphs import Epigraphs
-from reformulate.spec.expression import Constraint, E, Expression, as_expression, diag, outer
-from reformulate.spec.lifting import MomentBounds, lifted_region
+from reformulate.spec.expression import (
+    Constraint,
+    E,
+    Expression,
+    as_expression,
+    diag,
+    each_constraint,
+    outer,
+)
+from reformulate.spec.lifting import lifted_region
 from reformulate.spec.parser import NAME
 from reformulate.spec.piecewise import maximum, minimum, neg, norm, pos
 from reformulate.spec.samples import Samples, read_samples
@@ -50,7 +57,7 @@ __all__ = [
 
 Shape = int | Sequence[int]
 Sense = Literal["minimize", "maximize"]
-_SUPPORT, _MOMENTS = "[uncertainty] support", "[ambiguity] subject_to"
+_SUPPORT = "[uncertainty] support"
 
 
 class Model:
@@ -67,7 +74,7 @@ class Model:
         self.first_stage = FirstStageTable(self)
         self.uncertainty = UncertaintyTable(self)
         self.recourse = RecourseTable(self)
-        self.ambiguity = AmbiguityTable(self)
+        self.ambiguity = AmbiguityTable(self.uncertainty._rules)
 
     def symbol(self, name: str, shape: Shape = ()) -> Expression:
         """A parameter that is left symbolic: it derives and prints, but does not solve."""
@@ -150,7 +157,7 @@ class _Table:
     def _compared(self, given: Iterable[Any], key: str) -> Iterator[tuple[Terms, Terms, Row]]:
         """Each entry of each constraint: its greater side, its lesser side and its row."""
         place = f"{self._title} {key}"
-        for item in _constraints(given, place):
+        for item in each_constraint(given, place):
             if item.semidefinite:
                 cause = "the semidefinite order is for expectations, in [ambiguity] subject_to"
                 raise InputError(place, cause, "write <= or >= to compare entry by entry")
@@ -410,66 +417,6 @@ class RecourseTable(_Stage):
             variables, cost = (*variables, Declaration(name)), cost | carrier
             rows = [*rows, Row(rest | carrier, False)]
         return recourse_problem(variables, cost, rows, N1, uncertainty.size)
-
-
-class AmbiguityTable:
-    """Constraints on expectations, which every distribution in the set meets."""
-
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self._constraints: list[Constraint] = []
-        self._bounds = self._fresh_bounds()
-
-    def subject_to(self, *constraints: Constraint | Iterable[Constraint]) -> None:
-        given = list(_constraints(constraints, _MOMENTS))
-        try:
-            for constraint in given:
-                self._add(constraint)
-        except InputError:
-            # A call that is refused leaves nothing behind.
-            self._bounds = self._fresh_bounds()
-            for constraint in self._constraints:
-                self._bounds.add(constraint)
-            raise
-        self._constraints += given
-
-    def _add(self, constraint: Constraint) -> None:
-        if decision := terms.first_decision([*constraint.greater.flat, *constraint.lesser.flat]):
-            raise InputError(
-                _MOMENTS,
-                f"the {decision.role.value} {decision.label} cannot stand here",
-                "use numbers and parameters: the ambiguity set cannot depend on a decision",
-            )
-        self._bounds.add(constraint)
-
-    def _fresh_bounds(self) -> MomentBounds:
-        return MomentBounds(self._model.uncertainty._rules(_MOMENTS))
-
-    def _cut_down(self, ambiguity: Ambiguity | None) -> Ambiguity:
-        if ambiguity is None and not self._constraints:
-            raise InputError(
-                _MOMENTS,
-                "there is neither a constraint on expectations nor a named set",
-                'give one; kind = "robust", or Robust(), is every distribution on the support',
-            )
-        expectations = self._bounds.expectations()
-        within = Robust() if ambiguity is None else ambiguity
-        is_cut = expectations.bounds and isinstance(within, Ambiguity)
-        return Moments(expectations, within) if is_cut else within
-
-
-def _constraints(given: Iterable[Any], place: str) -> Iterator[Constraint]:
-    for item in given:
-        if isinstance(item, Constraint):
-            yield item
-        elif isinstance(item, Iterable) and not isinstance(item, str | Expression):
-            yield from _constraints(item, place)
-        else:
-            raise InputError(
-                place,
-                f"{shorten(repr(item))} is not a constraint",
-                "compare an expression of this model's variables with <=, >= or ==",
-            )
 
 
 def _bare_atom(entry: Terms) -> Atom | None:

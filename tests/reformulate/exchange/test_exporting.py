@@ -98,3 +98,12 @@ def test_a_name_cannot_break_the_file(tmp_path):
 def test_a_bad_path_is_refused(name, tmp_path):
     assert main(["export", str(spec_path("hinges")), "-o", str(tmp_path / name)]) == 2
     assert not list(tmp_path.iterdir())
+
+
+def test_a_maximum_is_minus_the_files_minimum(tmp_path):
+    problem = replace(load(spec_path("hinges-gap")), maximizes=True)
+    written = export(problem, tmp_path / "profit.cbf")
+    assert written.relation == "lower" and written.meaning.startswith("Minus")
+    assert "maximizes" in written.meaning
+    profit = written.sign * value_of_cbf(written.path)
+    assert profit == pytest.approx(-EXPECTED["hinges-gap"]["first_cone"], abs=1e-5)

@@ -78,3 +78,10 @@ def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(InputError, match=r"\[plots\]"):
         plot_radius(linear([1], [[1]]))
+
+
+def test_a_maximum_is_drawn_in_its_own_sense():
+    problem = replace(linear([3, 4], [[1, 1]]), maximizes=True)
+    figure = plot_radius(problem, [1])
+    assert figure.axes[0].get_ylabel() == "maximized value"
+    assert lines(figure)["optimal value"].get_ydata() == pytest.approx([solve(problem).upper])

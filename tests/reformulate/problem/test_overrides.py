@@ -48,3 +48,9 @@ def test_with_fixed_appends_equalities():
 )
 def test_values_that_cannot_be_fixed(values, part):
     assert part in refusal(with_fixed, load(spec_path("location")), values)
+
+
+def test_a_broken_constraint_is_quoted_in_the_users_variables():
+    problem = loads(edited("0 <= x <= 10", "norm(x - 1, 1) <= 4"))
+    message = refusal(with_fixed, problem, {"x": [9, 0]})
+    assert "abs(x[0] - 1) + abs(x[1] - 1) <= 4" in message and "largest" not in message

@@ -6,7 +6,9 @@ from reformulate.problem.overrides import with_fixed
 from reformulate.spec.cvxpy_model import from_cvxpy
 from reformulate.spec.file import load, loads
 from reformulate.spec.writer import dumps
+from tests.support import lifted
 from tests.support.cases import spec_path
+from tests.support.lifted import PARAMETERS, stated
 from tests.support.smps import extensive_value
 from tests.support.specs import contents, refusal
 
@@ -82,3 +84,19 @@ def test_refusals(build, part):
     xi = cp.Parameter()
     recourse = cp.Problem(*build(cp.Variable(nonneg=True), xi))
     assert part in refusal(from_cvxpy, recourse, uncertain=xi)
+
+
+@pytest.mark.parametrize(
+    ("bounded", "text"),
+    [
+        (lambda d: cp.norm(d - 1), "norm(d - 1)"),
+        (lambda d: cp.sum_squares(d) + cp.square(d[0] - 1), "d @ d + (d[0] - 1)**2"),
+        (lambda d: cp.quad_form(d, np.array(PARAMETERS["Sigma"])), "d @ Sigma @ d"),
+    ],
+)
+def test_a_curved_support(bounded, text):
+    d, y = cp.Parameter(3), cp.Variable()
+    recourse = cp.Problem(cp.Minimize(y), [y >= cp.sum(d)])
+    read = from_cvxpy(recourse, uncertain=d, support=[bounded(d) <= 3])
+    assert stated(read) == stated(lifted.problem([f"{text} <= 3"]))
+    assert "not linear" in refusal(from_cvxpy, recourse, uncertain=d, support=[cp.norm(d, 3) <= 1])

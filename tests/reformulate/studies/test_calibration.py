@@ -6,10 +6,23 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from reformulate import Chebyshev, CVaR, InputError, Robust, Undecided, dumps, from_matrices, solve
+from reformulate import (
+    Chebyshev,
+    CVaR,
+    Gelbrich,
+    InputError,
+    Robust,
+    TotalVariation,
+    Undecided,
+    Wasserstein,
+    dumps,
+    from_matrices,
+    solve,
+)
 from reformulate.cli.main import main
-from reformulate.studies.calibration import calibrate, default_radii
+from reformulate.studies.calibration import calibrate, default_radii, with_parameters
 from reformulate.studies.cross_validation import best, cross_validate, split
+from tests.support import lifted
 
 DEMAND = np.array([21.0, 24, 22, 29, 25, 23])
 WEIGHTS = np.array([1, 3, 1, 2, 2, 1]) / 10
@@ -131,3 +144,25 @@ def test_the_command_tests_resumes_and_guards_its_folder(tmp_path, capsys):
     assert len((out / "rows.jsonl").read_text().splitlines()) == 6
     spec.write_text(dumps(newsvendor(DEMAND + 1)))
     assert main(command) == 2 and "other settings: problem" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("ambiguity", "largest"),
+    [
+        (TotalVariation(0), 1),
+        (Gelbrich(0), DEMAND.std()),
+        (Wasserstein(0, "inf"), abs(DEMAND - DEMAND.mean()).max()),
+    ],
+)
+def test_default_radii_are_in_the_units_of_the_set(ambiguity, largest):
+    assert default_radii(newsvendor(ambiguity=ambiguity))[-1] == round(largest, 1)
+
+
+def test_a_setting_changes_nothing_else_of_a_set():
+    def cut(gamma):
+        table = f'kind = "chebyshev"\ngamma1 = {gamma}\ngamma2 = {gamma}\nmean = "mu"'
+        return lifted.problem([], ["E(d) <= 1"], samples=[[0, 1, 2]], ambiguity=table)
+
+    assert with_parameters(cut(0), {"gamma1": 2, "gamma2": 2}).ambiguity == cut(2).ambiguity
+    with pytest.raises(InputError, match="no size to choose"):
+        calibrate(lifted.problem([], ["E(d) <= 1"]))
