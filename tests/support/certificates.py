@@ -1,12 +1,8 @@
-"""Small problems with known values, and certificates for them."""
+"""Small problems with known values, and certificates for them that are typed by hand."""
 
 import json
 from fractions import Fraction
 
-from reformulate.proofs.certificate import Certificate
-from reformulate.proofs.lower import Atom, Cut, Minorant
-from reformulate.proofs.upper import prove_upper
-from reformulate.rational.arrays import exact
 from reformulate.spec.matrices import from_matrices
 
 
@@ -22,28 +18,41 @@ def cover(**changes):
     return from_matrices(**{**data, "S": [[1]], "t": ["5/2"], **changes})
 
 
-def atom(weight, xi, p, sample=0, piece=0):
-    return Atom(Fraction(weight), sample, piece, exact(xi), exact(p))
+def texts(numbers):
+    return [str(number) for number in numbers]
 
 
-def cut(multiplier, xi, p, tau, xi_direction, p_direction):
-    ends = exact(xi_direction), exact(p_direction)
-    return Cut(Fraction(multiplier), exact(xi), exact(p), Fraction(tau), *ends)
+def step(rule, zero=(), **parts):
+    listed = {k: [[*term[:-1], str(term[-1])] for term in terms] for k, terms in parts.items()}
+    return {"zero": list(zero), "rule": rule, **listed}
 
 
-def minorant(atoms=(), cuts=(), rows=(), branches=()):
-    return Minorant(tuple(atoms), tuple(cuts), exact(list(rows)), tuple(map(Fraction, branches)))
-
-
-def as_json(problem, *, lower=None, value=0, upper=None):
-    """The certificate as it comes back from a file."""
-    return json.loads(json.dumps(Certificate(problem, lower, value, upper).to_json()))
+def certificate(problem, version=2, *, lower=None, upper=None):
+    """The whole file, with proofs that are given as JSON."""
+    radius = getattr(problem.ambiguity, "radius", None)
+    record = {
+        "name": problem.name,
+        "ambiguity": problem.ambiguity.kind,
+        "radius": None if radius is None else str(radius),
+        "first_stage_rows": len(problem.first_stage.b),
+        "samples": len(problem.uncertainty.samples),
+    }
+    head = {"format": "reformulate-certificate", "version": version, "problem": record}
+    return json.loads(json.dumps(head | {"lower": lower, "upper": upper}))
 
 
 def hinge_certificate():
-    problem = hinge()
-    upper = prove_upper(problem, [], 0, Fraction(1, 2), [Fraction(1, 2)])
-    return as_json(problem, lower=minorant([atom(1, [2], [1, 0])]), value=1, upper=upper)
+    """In version 1. The sample moves to 2, and `1/2 + (xi - 1)^2 / 2` is above the hinge."""
+    atoms = [{"weight": "1", "sample": 0, "piece": 0, "xi": ["2"], "p": ["1", "0"]}]
+    leaf = {"node": "minorant", "atoms": atoms, "cuts": [], "rows": [], "branches": []}
+    lower = {"kind": "minorants", "value": "1", "base": None, "tree": [leaf]}
+    upper = {"kind": "levels", "value": "1", "x": [], "theta": "0"} | {
+        "price": "1/2",
+        "levels": ["1/2"],
+        "feasibility": [step("vanishing", weights=[(1, 1), (2, 1)])],
+        "pieces": [{"shared": [step("concave", direction=[(1, 1), (2, -1)])], "samples": []}],
+    }
+    return certificate(hinge(), 1, lower=lower, upper=upper)
 
 
 def places(node):
@@ -52,3 +61,27 @@ def places(node):
         for key in list(node) if isinstance(node, dict) else range(len(node)):
             yield node, key
             yield from places(node[key])
+
+
+# The rest is for the provers' own tests, and the checker's must not depend on it.
+
+
+def atom(weight, xi, p, sample=0, piece=0):
+    from reformulate.proofs.lower import Atom
+    from reformulate.rational.arrays import exact
+
+    return Atom(Fraction(weight), sample, piece, exact(xi), exact(p))
+
+
+def minorant(atoms=(), cuts=(), rows=(), branches=()):
+    from reformulate.proofs.lower import Minorant
+    from reformulate.rational.arrays import exact
+
+    return Minorant(tuple(atoms), tuple(cuts), exact(list(rows)), tuple(map(Fraction, branches)))
+
+
+def as_json(problem, *, lower=None, value=0, upper=None):
+    """The certificate as it comes back from a file."""
+    from reformulate.proofs.certificate import Certificate
+
+    return json.loads(json.dumps(Certificate(problem, lower, value, upper).to_json()))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from flint import fmpq_mat
 
 from verify.checker.arithmetic import from_rows, is_semidefinite, kernel
-from verify.checker.reader import Allowance, Entry, Rejected, height
+from verify.checker.reader import Allowance, Entry, height
 from verify.checker.steps import Relaxation, Step, StepReader, Steps
 
 CACHED_ENTRIES = 40_000_000
@@ -69,9 +69,10 @@ class Cone:
             basis = self.span(face)[1]
             self.allowance.spend(basis.nrows() + 1, bits + (step.bits if step else 0), place)
             if step is None:
-                if not is_semidefinite(basis * form * basis.transpose()):
-                    reason = f"the face with zeros {sorted(face)} needs a step and has none"
-                    raise Rejected(place, reason)
+                reason = f"the face with zeros {sorted(face)} needs a step and has none"
+                Entry(None, place).require(
+                    is_semidefinite(basis * form * basis.transpose()), reason
+                )
                 continue
             if isinstance(step, Relaxation):
                 self._check_relaxed(form, face, step)

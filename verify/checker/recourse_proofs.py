@@ -4,10 +4,10 @@ from typing import Any
 
 from flint import fmpq
 
-from verify.checker.arithmetic import DUAL_NORMS, column, dot, holds, rational
+from verify.checker.arithmetic import DUAL_NORMS, column, dot, holds
 from verify.checker.model import Decision, Model
 from verify.checker.reader import MAX_SUM_BITS, Entry
-from verify.checker.sets import enclosing_ball
+from verify.checker.sets import Ball, enclosing_ball
 
 MISFIT = "this kind of proof does not fit the spec's ambiguity set"
 
@@ -20,7 +20,6 @@ def sample_average(model: Model, proof: Entry, decision: Decision) -> Any:
 
 
 def responses(model: Model, proof: Entry, decision: Decision) -> Any:
-    """A ball of any order lies within the one of order 1 that has its norm and radius."""
     *_, decisions, up, down = proof.fields("kind", "value", "x", "theta", "recourse", "up", "down")
     ball = enclosing_ball(model)
     proof.require(ball, MISFIT)
@@ -36,13 +35,12 @@ def responses(model: Model, proof: Entry, decision: Decision) -> Any:
     ]
     proof.limit_denominator(gains[0] + gains[1], MAX_SUM_BITS)
     slope = max(model.slopes) * steepness(ball, *gains)
-    return _mean_loss(model, decisions, decision) + rational(ball.radius) * slope
+    return _mean_loss(model, decisions, decision) + ball.radius * slope
 
 
-def steepness(ball: Any, up: list[Any], down: list[Any]) -> Any:
+def steepness(ball: Ball, up: list[Any], down: list[Any]) -> Any:
     """The most that a move of cost 1 gains, given the gains of unit moves up and down."""
-    rise, fall = rational(ball.up), rational(ball.down)
-    gains = [max(u / rise, d / fall, fmpq(0)) for u, d in zip(up, down, strict=True)]
+    gains = [max(u / ball.up, d / ball.down, fmpq(0)) for u, d in zip(up, down, strict=True)]
     return DUAL_NORMS[ball.norm](gains)
 
 
@@ -55,6 +53,7 @@ def _recourse_cost(model: Model, entry: Entry, needs: Any, prices: Any) -> Any:
 
 
 def _mean_loss(model: Model, decisions: Entry, at: Decision) -> Any:
+    model.require_distribution()
     levels = []
     for sample, entry in zip(model.samples, decisions.items(len(model.samples)), strict=True):
         xi = column(sample)

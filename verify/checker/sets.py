@@ -4,7 +4,7 @@ The order and the signs of everything here are part of the format: see docs/cert
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
@@ -58,18 +58,26 @@ def state(model: Model) -> Statement:
     return statement
 
 
-def enclosing_ball(model: Model) -> Wasserstein | None:
-    """A Wasserstein ball that holds the set. Its radius is 0 if it has only the samples' own."""
+class Ball(NamedTuple):
+    """A 1-Wasserstein ball. With radius 0 it has only the samples' own distribution."""
+
+    radius: Any
+    norm: object = 1
+    up: Any = 1
+    down: Any = 1
+
+
+def enclosing_ball(model: Model) -> Ball | None:
+    """A ball of any order lies within the one of order 1 that has its norm and radius."""
     named = model.ambiguity
     while type(named) is Moments:
         named = named.within
+    if type(named) is Wasserstein:
+        _require_ball(named)
+        return Ball(rational(named.radius), named.norm, rational(named.up), rational(named.down))
     if type(named) is Empirical or (type(named) is TotalVariation and named.radius == 0):
-        named = Wasserstein(0)  # type: ignore[arg-type]
-    if type(named) is not Wasserstein:
-        return None
-    _require_ball(named)
-    model.require_distribution()
-    return named
+        return Ball(0)
+    return None
 
 
 def _add_set(statement: Statement, model: Model, named: Any) -> None:

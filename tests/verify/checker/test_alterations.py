@@ -11,14 +11,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reformulate.cutting.route import solve_exactly
+from reformulate import solve
+from reformulate.ambiguity.empirical import Empirical
+from reformulate.ambiguity.robust import Robust
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.errors import InputError, Undecided
-from reformulate.problem.ambiguity import Empirical, Robust, Wasserstein
 from reformulate.problem.risk import CVaR, Disutility, Expectation
 from reformulate.problem.validation import validate
 from reformulate.spec.file import load
 from tests.support.cases import spec_path
-from tests.support.certificates import as_json, cover, hinge, places
+from tests.support.certificates import cover, hinge, places
 from verify.checker import check
 from verify.checker.reader import RATIONAL
 from verify.oracle import Enclosure, true_value
@@ -70,10 +72,8 @@ def solved():
     ]
     cases = []
     for problem in problems:
-        found = solve_exactly(problem)
-        proofs = {"lower": found.lower_proof, "upper": found.upper_proof}
         truth = Enclosure(-math.inf, -math.inf, None) if problem is falling else true_value(problem)
-        cases.append((problem, as_json(problem, value=found.lower, **proofs), truth))
+        cases.append((problem, solve(problem, method="exact").certificate.to_json(), truth))
     return cases
 
 

@@ -16,8 +16,10 @@ import numpy as np
 from hypothesis import settings
 
 from reformulate import loads, solve
+from reformulate.ambiguity.chebyshev import Chebyshev
+from reformulate.ambiguity.empirical import Empirical
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Chebyshev, Empirical, Wasserstein
 from reformulate.rational.arrays import exact
 from verify.checker import check
 from verify.oracle import true_value

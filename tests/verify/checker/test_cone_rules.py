@@ -4,16 +4,12 @@ import pytest
 from flint import fmpq_mat
 
 from reformulate.errors import InputError
+from tests.support.certificates import step
 from verify.checker.cone import Cone
 from verify.checker.reader import Entry, Rejected
 
 SADDLE = [[0, -1], [-1, 0]]
 NEGATIVE_FIRST = [[-1, 0], [0, 0]]
-
-
-def step(rule, zero=(), **parts):
-    listed = {k: [[*term[:-1], str(term[-1])] for term in terms] for k, terms in parts.items()}
-    return {"zero": list(zero), "rule": rule, **listed}
 
 
 def check(form, steps, signed=(0, 1), equalities=()):

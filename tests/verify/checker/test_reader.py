@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import verify.checker
+from reformulate.ambiguity.chebyshev import Chebyshev
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Chebyshev
-from tests.support.certificates import as_json, hinge, hinge_certificate, places
+from tests.support.certificates import certificate as envelope
+from tests.support.certificates import hinge, hinge_certificate, places
 from verify.checker import check, reader
 
 PROBLEM = hinge()
@@ -116,7 +117,7 @@ def test_one_long_number_may_not_slow_every_face():
         t=None, samples=[[1] * 12],
     )  # fmt: skip
     no_rays = {"zero": [], "rule": "vanishing", "weights": [[12 + m, "1"] for m in range(24)]}
-    certificate = as_json(problem)
+    certificate = envelope(problem, 1)
     certificate["upper"] = {
         **hinge_certificate()["upper"],
         "price": "1/" + "7" * 19_000,
@@ -138,7 +139,7 @@ def test_the_moments_of_a_long_atom_are_not_tested():
         T=[[1] * 30, [0] * 30], S=None, t=None, radius=None, ambiguity=Chebyshev(1, 1),
         samples=np.vstack([np.eye(30, dtype=int), [0] * 30]),
     )  # fmt: skip
-    certificate = as_json(problem)
+    certificate = envelope(problem, 1)
     atom = {"weight": "1/" + "7" * 19_000, "sample": 0, "piece": 0, "p": ["1", "0"]}
     leaf = {"node": "minorant", "atoms": [{**atom, "xi": ["1"] * 30}]}
     leaf |= {key: [] for key in ("cuts", "rows", "branches", "directions")}

@@ -1,6 +1,7 @@
 import argparse
 import json
 import math
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from reformulate.errors import InputError
 from reformulate.solving.solve import solve
 from reformulate.spec.file import load
 from tests.support.cases import EXPECTED, spec_path
+from tests.support.certificates import certificate, hinge
+from tests.support.forgeries import written
 from verify.commands.check import add_command
 
 # Written once and never again: every release must accept it. Its value is 6.96.
@@ -123,3 +126,20 @@ def test_a_difference_is_told_of_an_accepted_certificate_too(run, tmp_path, reco
     assert status == 0 and f"the certificate records {difference}" in output
     (found,) = json.loads(run(SPEC, tmp_path / "proof.json", "--json")[1])["differences"]
     assert found.startswith(difference)
+
+
+def test_a_maximum_and_an_intersection_are_told_as_the_user_wrote_them(run, monkeypatch, tmp_path):
+    ball = replace(hinge(), ambiguity=written("zero", [0], [0], within=hinge().ambiguity))
+    monkeypatch.setattr(
+        "verify.commands.check.load_problem", lambda _: replace(ball, maximizes=True)
+    )
+    atom = {"weight": "1", "group": 0, "cell": 0, "piece": 0, "point": ["2"], "p": ["1", "0"]}
+    leaf = {"node": "minorant", "atoms": [atom]}
+    leaf |= {key: [] for key in ("limits", "auxiliary", "rows", "branches")}
+    lower = {"kind": "distributions", "value": "1", "lines": [], "witness": None, "tree": [leaf]}
+    (tmp_path / "proof.json").write_text(json.dumps(certificate(ball, lower=lower)))
+    report = json.loads(run(SPEC, tmp_path / "proof.json", "--json")[1])
+    assert report["exact"] == {"lower": "-inf", "upper": "-1"}
+    output = run(SPEC, tmp_path / "proof.json")[1]
+    assert "optimal value <= -1.0\nThe certificate proves no lower bound" in output
+    assert "moments, bounds 1, within wasserstein, radius 1" in output

@@ -14,7 +14,7 @@ from verify.checker.arithmetic import NORMS, dot, rational
 from verify.checker.model import Model
 from verify.checker.pair_cones import PairCones
 from verify.checker.reader import require_of_problem
-from verify.checker.sets import linear_rows, state
+from verify.checker.sets import Ball, linear_rows, state
 
 
 class KnownSetModel(Model):
@@ -37,7 +37,7 @@ class KnownSetModel(Model):
                 self.kind, self.budget = "wasserstein", rational(radius) ** 2
             case Wasserstein(radius, 1, norm, up, down) if not any(self.Q.entries()):
                 self.kind, self.budget = "1-wasserstein", rational(radius)
-                self.norm, self.up, self.down = norm, rational(up), rational(down)
+                self.ball = Ball(self.budget, norm, rational(up), rational(down))
             case Chebyshev(gamma1, gamma2, None, None):
                 self.kind, self.gamma1, self.gamma2 = (
                     "chebyshev",
@@ -54,7 +54,7 @@ class KnownSetModel(Model):
     def cost_of(self, move: Sequence[Any]) -> Any:
         """What a unit of mass takes of the `budget` for a move, rounded up."""
         if self.kind == "1-wasserstein":
-            return NORMS[self.norm]([max(v * self.up, -v * self.down) for v in move])
+            return NORMS[self.ball.norm]([max(v * self.ball.up, -v * self.ball.down) for v in move])
         return dot(move, move) if self.kind in ("wasserstein", "sample-average") else fmpq(0)
 
     def in_support(self, xi: Sequence[Any], tau: Any = 1) -> bool:

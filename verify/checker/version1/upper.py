@@ -86,7 +86,7 @@ def _vertices(model: KnownSetModel, proof: Entry, decision: Decision) -> Any:
                 choice.require(signs, "an inequality's multiplier is negative")
                 above.append((plane * a + rooms * column(gamma)).entries())
                 slope = above[-1][:-1]
-                price = max(price, steepness(model.ambiguity, slope, [-v for v in slope]))
+                price = max(price, steepness(model.ball, slope, [-v for v in slope]))
             piece.require(above or a == 0, "a piece of positive slope needs multipliers")
             if above:
                 heights = (min(row) + b for row in (points * fmpq_mat(above).transpose()).tolist())

@@ -4,20 +4,50 @@ from fractions import Fraction
 
 import pytest
 
+from reformulate.ambiguity.chebyshev import Chebyshev
+from reformulate.ambiguity.empirical import Empirical
+from reformulate.ambiguity.robust import Robust
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Chebyshev, Empirical, Robust, Wasserstein
 from reformulate.problem.risk import CVaR, Disutility
-from reformulate.proofs.lower import Branch
 from reformulate.spec.matrices import from_matrices
-from tests.support.certificates import as_json, atom, cover, cut, hinge, minorant
+from tests.support.certificates import certificate, cover, hinge, texts
 from verify.checker import check
+
+
+def atom(weight, xi, p, sample=0, piece=0):
+    return {"weight": str(weight), "sample": sample, "piece": piece, "xi": texts(xi), "p": texts(p)}
+
+
+def cut(multiplier, xi, p, tau, xi_direction, p_direction):
+    vectors = {"xi": xi, "p": p, "xi_direction": xi_direction, "p_direction": p_direction}
+    return {"multiplier": str(multiplier), "tau": str(tau)} | {
+        k: texts(v) for k, v in vectors.items()
+    }
+
+
+def minorant(atoms=(), cuts=(), rows=(), branches=()):
+    """A tree of one leaf."""
+    return [
+        {
+            "node": "minorant",
+            "atoms": atoms,
+            "cuts": cuts,
+            "rows": texts(rows),
+            "branches": texts(branches),
+        }
+    ]
+
+
+def branch(floor, below, above):
+    return [{"node": "branch", "variable": 0, "floor": str(floor)}, *below, *above]
+
 
 ON, OFF = [1, 0], [0, 1]
 AT_THE_TOP = cut(1, ["5/2"], OFF, 1, [0], [1, 0])
 COSTLESS = atom(1, [0], OFF)
-WHOLE_COVER = Branch(
-    0, 2, minorant(cuts=[AT_THE_TOP], branches=[1]), minorant([COSTLESS], branches=[1])
-)
+BELOW, ABOVE = minorant(cuts=[AT_THE_TOP], branches=[1]), minorant([COSTLESS], branches=[1])
+WHOLE_COVER = branch(2, BELOW, ABOVE)
 OPEN_HINGE = {"S": None, "t": None}
 RISING = cut(1, [0], ON, 1, [1], [0, 0])
 # Z = xi^2, and Z = xi (1 - xi).
@@ -25,8 +55,11 @@ SQUARE = {"W": [[1]], "q": [0], "Q": [[1]], "T": [[1]]}
 ARCH = {**SQUARE, "T": [[-1]], "h": [1]}
 
 
-def verdict(problem, proof, value=-math.inf):
-    return check(problem, as_json(problem, lower=proof, value=value))
+def verdict(problem, tree, value=-math.inf, base=None):
+    proof = {"kind": "minorants", "value": str(value), "base": base, "tree": tree}
+    if problem.ambiguity.kind == "chebyshev" or getattr(problem.ambiguity, "order", 2) == 1:
+        proof |= {"kind": "limit-minorants", "tree": [leaf | {"directions": []} for leaf in tree]}
+    return check(problem, certificate(problem, 1, lower=proof))
 
 
 @pytest.mark.parametrize(
@@ -50,9 +83,7 @@ def verdict(problem, proof, value=-math.inf):
         (cover(), minorant([COSTLESS], [AT_THE_TOP]), Fraction(5, 2)),
         (cover(integer=True), WHOLE_COVER, 3),
         (cover(A=[[1]], b=[2]), minorant(cuts=[AT_THE_TOP], rows=[1]), math.inf),
-        (cover(**OPEN_HINGE), minorant(cuts=[cut(1, [1], [0, 0], 0, [0], [1, 0])]), math.inf),
         (hinge(**OPEN_HINGE, radius=None, ambiguity=Robust()), minorant(cuts=[RISING]), math.inf),
-        (from_matrices(**SQUARE), minorant(cuts=[cut(1, [1], [1], 0, [1], [1])]), math.inf),
     ],
 )
 def test_a_true_bound_is_recomputed_and_no_more_is_granted(problem, proof, value):
@@ -72,7 +103,7 @@ def ball(*arguments):
     ("problem", "proof", "reason"),
     [
         (hinge(), minorant([atom(1, [3], ON)]), "further than the radius"),
-        (hinge(radius="1/2"), minorant([atom(1, ["1.6"], ON)]), "further than the radius"),
+        (hinge(radius="1/2"), minorant([atom(1, ["8/5"], ON)]), "further than the radius"),
         (hinge(radius=0), minorant([atom(1, [2], ON)]), "further than the radius"),
         (hinge(radius=9), minorant([atom(1, [5], ON)]), "outside the support"),
         (hinge(radius=9), minorant([atom(1, [-1], OFF)]), "outside the support"),
@@ -87,22 +118,17 @@ def ball(*arguments):
         (hinge(c=[1], A=[[1]], b=[2]), minorant([atom(1, [2], ON)], rows=[-1]), "negative"),
         (hinge(), minorant(), "must be positive"),
         (cover(), WHOLE_COVER, "only integers"),
-        (cover(integer=True), replace(WHOLE_COVER, floor=Fraction(9, 4)), "only integers"),
-        (cover(integer=True), WHOLE_COVER.above, "more multipliers than branches"),
+        (cover(integer=True), branch("9/4", BELOW, ABOVE), "only integers"),
+        (cover(integer=True), ABOVE, "more multipliers than branches"),
         (
             cover(integer=True),
-            Branch(0, 9, minorant([COSTLESS], branches=[-1]), WHOLE_COVER.above),
+            branch(9, minorant([COSTLESS], branches=[-1]), ABOVE),
             "negative",
         ),
         (cover(), minorant([COSTLESS], [cut(1, [3], OFF, 1, [0], [1, 0])]), "outside the support"),
         (cover(), minorant([COSTLESS], [cut(1, [2], OFF, 1, [0], [1, 1])]), "cone of pairs"),
-        (cover(c=[-1]), minorant([COSTLESS], [replace(AT_THE_TOP, multiplier=-1)]), "negative"),
+        (cover(c=[-1]), minorant([COSTLESS], [AT_THE_TOP | {"multiplier": "-1"}]), "negative"),
         (cover(samples=[[0]]), minorant([COSTLESS], [AT_THE_TOP]), "at a sample"),
-        (
-            cover(**OPEN_HINGE, samples=[[1]]),
-            minorant(cuts=[cut(1, [1], [0, 0], 0, [0], [1, 0])]),
-            "at a sample",
-        ),
         (cover(**OPEN_HINGE), minorant(cuts=[cut(1, [0], OFF, -1, [0], [1, 0])]), "support"),
         (hinge(**OPEN_HINGE), minorant(cuts=[RISING]), "only a robust"),
         (hinge(radius=None, ambiguity=Robust()), minorant(cuts=[RISING]), "cone of pairs"),
@@ -134,29 +160,30 @@ def test_a_forged_proof_is_rejected(problem, proof, reason):
     assert (report.lower, report.upper) == (-math.inf, math.inf)
 
 
-def test_the_base_must_be_a_pair():
-    problem = from_matrices(**SQUARE)
-    certificate = as_json(problem, lower=minorant(cuts=[cut(1, [1], [1], 0, [1], [1])]))
-    certificate["lower"]["base"] = {"xi": ["1"], "p": ["2"]}
-    assert check(problem, certificate).place == "certificate.lower.base"
+def test_a_cut_far_away_starts_from_a_base_that_is_a_pair():
+    far, base = minorant(cuts=[cut(1, [1], [0, 0], 0, [0], [1, 0])]), {"xi": ["0"], "p": ["0", "1"]}
+    assert verdict(cover(**OPEN_HINGE), far, base=base).lower == math.inf
+    assert "at a sample" in verdict(cover(**OPEN_HINGE, samples=[[1]]), far, base=base).reason
+    square, curving = from_matrices(**SQUARE), minorant(cuts=[cut(1, [1], [1], 0, [1], [1])])
+    assert verdict(square, curving, base={"xi": ["1"], "p": ["1"]}).lower == math.inf
+    assert (
+        verdict(square, curving, base={"xi": ["1"], "p": ["2"]}).place == "certificate.lower.base"
+    )
 
 
 def test_the_tree_must_be_whole():
-    problem = cover(integer=True)
-    certificate = as_json(problem, lower=WHOLE_COVER, value=3)
-    tree = certificate["lower"]["tree"]
+    tree = WHOLE_COVER
     for nodes, reason in ((tree[:2], "missing"), ([], "missing"), (tree + tree[2:], "has ended")):
-        certificate["lower"]["tree"] = nodes
-        assert reason in check(problem, certificate).reason
+        assert reason in verdict(cover(integer=True), nodes).reason
 
 
 def test_a_deep_tree_needs_no_recursion_and_a_deeper_one_is_refused():
     problem, leaf = cover(integer=True), minorant([COSTLESS], [AT_THE_TOP])
     proof = leaf
     for floor in range(1200):
-        proof = Branch(0, floor, proof, leaf)
+        proof = branch(floor, proof, leaf)
     assert verdict(problem, proof).lower == Fraction(5, 2)
     for floor in range(1200):
-        proof = Branch(0, floor, proof, leaf)
+        proof = branch(floor, proof, leaf)
     with pytest.raises(InputError, match="deep"):
         verdict(problem, proof)

@@ -1,6 +1,5 @@
 """Proofs over 1-Wasserstein balls and Chebyshev sets: typed ones, and forgeries of them."""
 
-import json
 from dataclasses import replace
 from fractions import Fraction
 
@@ -8,15 +7,14 @@ import numpy as np
 import pytest
 from flint import fmpq
 
+from reformulate.ambiguity.chebyshev import Chebyshev
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Chebyshev, Wasserstein
 from reformulate.rational.arrays import exact
 from reformulate.rational.polyhedra import generators
 from reformulate.rational.roots import root_above
-from reformulate.solving.solve import solve
 from reformulate.spec.matrices import from_matrices
-from tests.support.ambiguous import BALLS, MOMENT_SETS, generated
-from tests.support.certificates import as_json, hinge, places
+from tests.support.certificates import certificate, hinge
 from verify.checker import arithmetic, check, model
 from verify.checker.reader import Entry
 from verify.checker.version1.vertices import vertex_zeros
@@ -76,7 +74,7 @@ CAPPED, FLAT = (ON, [["1", "0"]]), (OFF, [["0", "0"]])
     ],
 )
 def test_typed_proofs(problem, proofs, value):
-    report = check(problem, as_json(problem) | proofs)
+    report = check(problem, certificate(problem, 1, **proofs))
     assert (report.reason, report.lower, report.upper) == (None, value, value)
 
 
@@ -113,42 +111,14 @@ def test_typed_proofs(problem, proofs, value):
         (MOMENTS, quadratic(curvature="-1/4"), "semidefinite"),
         (replace(MOMENTS, ambiguity=Chebyshev(0, 1)), quadratic(), "higher"),
         (replace(MOMENTS, ambiguity=Chebyshev(1, 0)), quadratic(), "higher"),
+        (replace(MOMENTS, ambiguity=Chebyshev(0, 0, mean=(2,))), quadratic(), "ambiguity"),
         (RAY, quadratic(), "ambiguity"),
     ],
 )
 def test_forgeries(problem, proofs, reason):
-    report = check(problem, as_json(problem) | proofs)
+    report = check(problem, certificate(problem, 1, **proofs))
     assert not report.accepted
     assert reason in report.reason
-
-
-@pytest.mark.parametrize("sets", [BALLS, MOMENT_SETS])
-@pytest.mark.parametrize("seed", range(5))
-def test_no_altered_number_proves_a_false_bound(sets, seed):
-    problem = generated(seed, sets)
-    solution = solve(problem, method="exact")
-    certificate = json.loads(json.dumps(solution.certificate.to_json()))
-    certificate["lower"]["value"], certificate["upper"]["value"] = "-inf", "inf"
-    rng = np.random.default_rng(seed)
-    numbers = [
-        (node, key)
-        for node, key in places(certificate)
-        if isinstance(node[key], str) and node[key][-1:].isdigit()
-    ]
-    for n in rng.integers(len(numbers), size=80):
-        node, key = numbers[n]
-        kept = node[key]
-        node[key] = str(
-            Fraction(kept) * int(rng.integers(-1, 3)) + Fraction(int(rng.integers(-2, 3)), 8)
-        )
-        try:
-            report = check(problem, certificate)
-        except InputError:
-            continue
-        finally:
-            node[key] = kept
-        assert report.lower <= solution.upper
-        assert report.upper >= solution.lower
 
 
 @pytest.mark.parametrize("seed", range(40))

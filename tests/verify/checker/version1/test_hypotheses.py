@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from reformulate import from_matrices, solve
-from reformulate.errors import InputError, Undecided
-from reformulate.problem.ambiguity import Chebyshev, Wasserstein
+from reformulate import from_matrices
+from reformulate.ambiguity.chebyshev import Chebyshev
+from reformulate.ambiguity.wasserstein import Wasserstein
+from reformulate.errors import InputError
 from reformulate.problem.risk import CVaR
 from reformulate.problem.statement import Region
 from reformulate.rational.arrays import exact
 from reformulate.rational.polynomial import Polynomial
-from tests.support.certificates import hinge, hinge_certificate
-from verify import true_value
+from tests.support.certificates import certificate, hinge, hinge_certificate
 from verify.checker import check, check_copositive
 from verify.checker.model import Model
 from verify.checker.version1.dual_points import DualPoints
@@ -69,11 +69,11 @@ def test_a_constant_piece_bounds_the_loss_at_every_sample():
 
 def test_an_honest_far_atom_with_uncertain_costs_is_accepted():
     problem = square([[0], [1], [5]])
-    certificate = solve(problem).certificate.to_json()
-    leaf = certificate["lower"]["tree"][0]
+    leaf = {"node": "minorant", "cuts": [], "rows": [], "branches": []}
     leaf["atoms"] = [{"weight": "1", "sample": 0, "piece": 0, "xi": ["2"], "p": ["2"]}]
     leaf["directions"] = [{"weight": "14/3", "piece": 0, "xi": ["1"], "p": ["1"]}]
-    assert check(problem, certificate).lower == Fraction(26, 3)
+    proof = {"kind": "limit-minorants", "value": "-inf", "base": None, "tree": [leaf]}
+    assert check(problem, certificate(problem, 1, lower=proof)).lower == Fraction(26, 3)
 
 
 @pytest.mark.parametrize(
@@ -112,5 +112,3 @@ def test_a_set_or_support_that_no_rule_speaks_of_gets_no_bound(changes):
     problem = replace(hinge(), **changes)
     report = check(problem, hinge_certificate())
     assert not report.accepted and report.problem["ambiguity"]["radius"] == "1"
-    with pytest.raises(Undecided):
-        true_value(problem)
