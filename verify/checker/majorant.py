@@ -57,10 +57,13 @@ class CellClaims:
         negated_cost = decision.negated_cost(cones.order, cones.width)
         samples = list(self.groups)[: None if cones.holds_sample else 1]
         self.prove(feasibility, "rays", ((sample, negated_cost) for sample in samples))
-        slopes = cones.model.slopes
+        slopes, tau = cones.model.slopes, cones.order - 1
         for piece, a, b in zip(pieces.items(len(slopes)), slopes, decision.offsets, strict=True):
             # A constant piece counts in every scenario, whether it has a multiplier or not.
             forms = self.forms(negated_cost * a, penalty, b)
+            if a == 0 and set(penalty) <= {(ONE, ONE)}:
+                # A multiple of tau^2 needs a cone only if it is negative, and the cell empty.
+                forms = (claim for claim in forms if claim[1][tau, tau] < 0)
             self.prove(piece, "pairs" if a else "points", forms)
 
     def forms(self, common: Any, penalty: Quadratic, offset: Any) -> Iterator[Claim]:

@@ -88,7 +88,7 @@ class StepReader:
         curved.require(not (is_curved and self.is_nested), "the norm rows were kept once already")
         factors = {j: v for (j,), v in squares.sparse(1, len(self.weights)).items()}
         squares.require(all(v > 0 for v in factors.values()), "its numbers must be positive")
-        tangents = []
+        tangents: list[tuple[int, list[Any]]] = []
         for tangent in listed.items():
             if len(tangents) == MAX_TANGENTS:
                 listed.malformed(f"a step may have at most {MAX_TANGENTS:,} tangents")

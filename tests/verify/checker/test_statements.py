@@ -84,9 +84,9 @@ def test_the_checker_runs_no_code_of_the_sets_that_it_imports():
     finally:
         sys.setprofile(before)
     assert "verify.checker.written" in modules
-    # What is left is a problem's sizes, and whether a region has a row.
+    # What is left is a problem's sizes and matrices, and whether a region has a row.
     ours = {name for name in modules if name.startswith("reformulate")}
-    assert ours <= {"reformulate.problem.standard", "reformulate.problem.statement"}
+    assert ours <= {f"reformulate.problem.{name}" for name in ("fields", "standard", "statement")}
 
 
 def reason_with(**fields):
