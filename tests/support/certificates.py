@@ -1,7 +1,6 @@
 """Small problems with known values, and certificates for them that are typed by hand."""
 
 import json
-from fractions import Fraction
 
 from reformulate.spec.matrices import from_matrices
 
@@ -61,27 +60,3 @@ def places(node):
         for key in list(node) if isinstance(node, dict) else range(len(node)):
             yield node, key
             yield from places(node[key])
-
-
-# The rest is for the provers' own tests, and the checker's must not depend on it.
-
-
-def atom(weight, xi, p, sample=0, piece=0):
-    from reformulate.proofs.lower import Atom
-    from reformulate.rational.arrays import exact
-
-    return Atom(Fraction(weight), sample, piece, exact(xi), exact(p))
-
-
-def minorant(atoms=(), cuts=(), rows=(), branches=()):
-    from reformulate.proofs.lower import Minorant
-    from reformulate.rational.arrays import exact
-
-    return Minorant(tuple(atoms), tuple(cuts), exact(list(rows)), tuple(map(Fraction, branches)))
-
-
-def as_json(problem, *, lower=None, value=0, upper=None):
-    """The certificate as it comes back from a file."""
-    from reformulate.proofs.certificate import Certificate
-
-    return json.loads(json.dumps(Certificate(problem, lower, value, upper).to_json()))
