@@ -6,13 +6,14 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from reformulate.errors import Undecided
-from reformulate.rational.arrays import Exact, Floats, exact, identity, zeros
-from reformulate.rational.linear import weighted_squares
+from reformulate.rational.arrays import Exact, Floats, exact, floats, identity, zeros
+from reformulate.rational.linear import null_space, weighted_squares
 from reformulate.rational.roots import root_above
 
 # Directions are rounded to this many steps. A tangent's error is of second order in the step.
@@ -30,7 +31,7 @@ def triangle(matrix: Exact) -> list[Any]:
     return [matrix[i, j] for j in range(len(matrix)) for i in range(j + 1)]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cone(ABC):
     size: int
 
@@ -79,33 +80,49 @@ class SecondOrder(Cone):
         return bool(y[0] >= 0 and y[0] ** 2 >= y[1:] @ y[1:])
 
 
+@dataclass(frozen=True, eq=False)
 class Semidefinite(Cone):
+    """The semidefinite matrices that take each row of `kernel` to 0."""
+
+    kernel: Exact | None = None
+
     @property
     def order(self) -> int:
         return math.isqrt(2 * self.size)
 
+    @cached_property
+    def positions(self) -> Exact:
+        """Where in the triangle each entry of the matrix is."""
+        lower = np.zeros((self.order, self.order), dtype=int)
+        lower[np.tril_indices(self.order)] = range(self.size)
+        return np.maximum(lower, lower.T)
+
+    @cached_property
+    def _range(self) -> Exact:
+        return identity(self.order) if self.kernel is None else null_space(self.kernel)
+
     def members(self) -> list[Exact]:
-        units = identity(self.order)
+        units = identity(self._range.shape[1])
         pairs = [a + s * b for k, a in enumerate(units) for b in units[:k] for s in (1, -1)]
         return [self._square(vector) for vector in (*units, *pairs)]
 
     def separating(self, y: Floats) -> list[Exact]:
-        values, vectors = np.linalg.eigh(self._matrix(y))
+        values, vectors = np.linalg.eigh(self._matrix(y, floats(self._range)))
         return [self._square(on_grid(vector)) for vector in vectors.T[values < 0]]
 
     def axis(self) -> Exact:
         return exact(triangle(identity(self.order)))
 
     def allows(self, y: Exact) -> bool:
-        return weighted_squares(self._matrix(y)) is not None
+        return weighted_squares(self._matrix(y, self._range)) is not None
 
-    def _square(self, vector: Exact) -> Exact:
+    def _square(self, coordinates: Exact) -> Exact:
+        vector = self._range @ coordinates
         return exact(triangle(np.outer(vector, vector)))
 
-    def _matrix(self, y: Exact) -> Exact:
-        lower = np.outer(y[: self.order], y[: self.order]) * 0
-        lower[np.tril_indices(self.order)] = y
-        matrix: Exact = (lower + lower.T) / 2
+    def _matrix(self, y: Exact, basis: Exact) -> Exact:
+        entries = y[self.positions]
+        matrix: Exact = basis.T @ ((entries + np.diag(entries.diagonal())) / 2) @ basis
         return matrix
 
 

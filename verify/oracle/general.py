@@ -18,6 +18,7 @@ from verify.oracle.cells import Cell
 from verify.oracle.enclosure import Atom, Enclosure
 from verify.oracle.ends import Above, Below, at_decision, lower_end, upper_end
 from verify.oracle.exchange import Exchange
+from verify.oracle.hull import on_faces, on_hull
 from verify.oracle.relaxation import Relaxation, Row
 from verify.oracle.risk import share_out
 from verify.oracle.sets import Description, Place, describe, scenario, support_of
@@ -73,11 +74,12 @@ def _relax(problem: Problem) -> Relaxation:
     if len(described.places) > MAX_CELLS:
         raise Undecided(f"{len(data.samples)} samples are too many for the oracle, with this set")
     _require_samples_in_support(problem)
+    described = on_hull(described, data)
     _require_multipliers(problem, described)
     cells = [Cell(problem, place, described.auxiliaries) for place in described.places]
     if any(cell.centre is None for cell in cells):
         raise Undecided("the ambiguity set has no scenario in the support")
-    relaxation = Relaxation(problem, described, cells)
+    relaxation = Relaxation(problem, on_faces(described, cells), cells)
     for cell in cells:
         relaxation.add_atom(cell, cell.centre)
         pooled = len(described.weights) < len(data.samples)

@@ -28,7 +28,6 @@ from reformulate.rational.arrays import (
     zeros,
 )
 from verify.oracle.cells import Cell
-from verify.oracle.cones import Cone
 from verify.oracle.sets import Description
 
 
@@ -97,6 +96,7 @@ class Relaxation:
         self.x, self.theta = slice(0, stage.size), stage.size
         self.y = slice(self.theta + 1, self.theta + 1 + len(cells[0].moments))
         self.s = slice(self.y.stop, self.y.stop + len(described.weights))
+        self.cones = described.blocks(self.y.start)
         self.width = self.s.stop + 1
         self.costs = np.concatenate(
             [stage.c, [ONE], zeros(len(cells[0].moments)), described.weights, [stage.constant]]
@@ -121,15 +121,6 @@ class Relaxation:
         self.rules += [self.cone_row(at, m) for cone, at in self.cones for m in cone.members()]
         self.rows: list[Row] = []
         self._known: set[tuple[Fraction, ...]] = set()
-
-    @cached_property
-    def cones(self) -> list[tuple[Cone, slice]]:
-        """Each cone, with the place of its multipliers in `v`."""
-        cones = self.described.cones
-        ends = itertools.accumulate((cone.size for cone in cones), initial=self.y.start)
-        return [
-            (cone, slice(*at)) for cone, at in zip(cones, itertools.pairwise(ends), strict=True)
-        ]
 
     def cone_row(self, at: slice, member: Exact) -> Row:
         entries = zeros(self.width)

@@ -5,6 +5,7 @@ No set is asked to state itself. Types are matched exactly, as a subclass may be
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -65,6 +66,13 @@ class Description:
 
     def cut_by(self, other: Place) -> Description:
         return replace(self, places=tuple(place.cut_by(other) for place in self.places))
+
+    def blocks(self, start: int = 0) -> list[tuple[Cone, slice]]:
+        """Each cone, with the positions of its moments if the first is at `start`."""
+        ends = itertools.accumulate((cone.size for cone in self.cones), initial=start)
+        return list(
+            zip(self.cones, itertools.starmap(slice, itertools.pairwise(ends)), strict=True)
+        )
 
 
 def describe(ambiguity: Any, data: Uncertainty) -> Description:
