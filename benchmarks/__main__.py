@@ -13,7 +13,10 @@ import reformulate
 import verify
 from benchmarks.measure import COMMAND, header, route, row, run
 from benchmarks.problems import hinges, named
+from reformulate.deadline import Deadline
+from reformulate.solving.solution import is_closed
 from verify.checker import check
+from verify.strategies.classes import set_name
 
 RESTAURANT = "reformulate/examples/restaurant.toml"
 # The cells (I, K) of the paper's Table 2, in which it left some instances unsolved.
@@ -21,6 +24,16 @@ TABLE_2 = [(10, 64), (20, 64), (40, 64), (80, 64), (160, 32)]
 TABLE_2 += [(160, 64), (320, 32), (320, 64), (640, 32), (640, 64)]
 RIVALS = ("printed, Clarabel", "printed, SCS", "one sparse call", "RSOME")
 RIVAL_SECONDS = 60
+INSTANCES = 500
+SOLVE_SECONDS = 60
+COUNTS = {
+    "closed": "Closed and certified",
+    "infinite": "Of those, infinite",
+    "accepted": "Accepted by `check`",
+    "excluded": "Exclude the oracle",
+    "no oracle": "Oracle undecided",
+    "wide oracle": "Oracle wider than 1e-6",
+}
 
 
 def everyday() -> None:
@@ -51,44 +64,68 @@ def everyday() -> None:
     row("two-by-two, certified, in a warm process", statistics.median(seconds), "", "median of 101")
 
 
-def generated(count: int = 500) -> None:
-    """Small instances of every class, against the oracle and the checker."""
+def generated(count: int = INSTANCES) -> None:
+    """Small instances of every class of `verify.FAMILIES`, against the oracle and the checker."""
     kinds = [(family, first) for family in verify.FAMILIES for first in (False, True)]
-    tally, seconds = collections.Counter(), []
+    problems = {}
     for k, (family, first) in enumerate(kinds):
-        share = len(range(k, count, len(kinds)))
-        integer = first and family == "any"
-        for problem in verify.draw_instances(
-            share, family, first_stage=first, integer=integer, seed=k
-        ):
-            began = time.perf_counter()
-            solution = reformulate.solve(problem, time_limit=60)
-            seconds.append(time.perf_counter() - began)
-            certified = solution.certified.lower and solution.certified.upper
-            tally["closed"] += certified and solution.status in (
-                "optimal",
-                "infeasible",
-                "unbounded",
-            )
-            tally["infinite"] += math.isinf(solution.lower) and solution.lower == solution.upper
-            tally["accepted"] += check(problem, solution.certificate.to_json()).accepted
-            try:
-                truth = verify.true_value(problem)
-            except reformulate.Undecided:
-                tally["no oracle"] += 1
-            else:
-                tally["excluded"] += solution.lower > truth.upper or solution.upper < truth.lower
-    header(
-        "Instances",
-        "Closed and certified",
-        "Of those, infinite",
-        "Accepted by `check`",
-        "Exclude the oracle",
-        "Oracle undecided",
-        "Median seconds",
-    )
-    keys = ("closed", "infinite", "accepted", "excluded", "no oracle")
-    row(len(seconds), *(tally[key] for key in keys), statistics.median(seconds))
+        share, integer = len(range(k, count, len(kinds))), first and family == "any"
+        drawn = verify.draw_instances(share, family, first_stage=first, integer=integer, seed=k)
+        problems |= {f"{family}, seed {k}, number {n}": problem for n, problem in enumerate(drawn)}
+    _judge(problems)
+
+
+def sets(count: int = INSTANCES) -> None:
+    """The same across all sets, supports and risks. `problems.named` takes the names printed."""
+    _judge({name: named(name) for name in (f"any_set:{seed}" for seed in range(count))})
+
+
+def _judge(problems: dict[str, reformulate.Problem]) -> None:
+    groups, failures = collections.defaultdict(list), []
+    for name, problem in problems.items():
+        outcome, faults = _outcome(problem)
+        traits = verify.classify(problem) & {"budget", "ellipsoid"}
+        for group in ("all", set_name(problem.ambiguity), *(f"any, on: {t}" for t in traits)):
+            groups[group].append(outcome)
+        failures += [(name, set_name(problem.ambiguity), fault) for fault in faults]
+    header("Set", "Instances", *COUNTS.values(), "Median seconds", "Most seconds")
+    for group in sorted(groups, key=lambda group: (group == "all", group.startswith("any"), group)):
+        seconds = [outcome["seconds"] for outcome in groups[group]]
+        counts = (sum(outcome[key] for outcome in groups[group]) for key in COUNTS)
+        row(group, len(seconds), *counts, statistics.median(seconds), max(seconds))
+    if failures:
+        header("Instance", "Set", "Failure")
+        for failure in failures:
+            row(*failure)
+
+
+def _outcome(problem: reformulate.Problem) -> tuple[collections.Counter, list[str]]:
+    """What `COUNTS` counts, and what went wrong. An error is a failure, and the run goes on."""
+    outcome, began = collections.Counter(), time.perf_counter()
+    try:
+        solution = reformulate.solve(problem, time_limit=SOLVE_SECONDS)
+        outcome["seconds"] = time.perf_counter() - began
+        outcome["accepted"] = check(problem, solution.certificate.to_json()).accepted
+    except Exception as error:
+        outcome["seconds"] = time.perf_counter() - began
+        return outcome, [f"error: {error!r}"]
+    lower, upper = solution.lower, solution.upper
+    certified = solution.certified.lower and solution.certified.upper
+    outcome["closed"] = certified and solution.status in ("optimal", "infeasible", "unbounded")
+    outcome["infinite"] = outcome["closed"] and math.isinf(lower)
+    faults = [] if outcome["accepted"] else ["rejected by `check`"]
+    try:
+        truth = verify.true_value(problem, deadline=Deadline.after(SOLVE_SECONDS))
+    except reformulate.Undecided as reason:
+        outcome["no oracle"], known = 1, "undecided"
+        faults.append(f"oracle undecided: {reason}")
+    else:
+        known = f"[{float(truth.lower):.9g}, {float(truth.upper):.9g}]"
+        outcome["excluded"] = lower > truth.upper or upper < truth.lower
+        outcome["wide oracle"] = not is_closed(truth.lower, truth.upper)
+    said = f"{solution.status} [{lower:.9g}, {upper:.9g}], oracle {known}"
+    faults += [f"{COUNTS[key]}: {said}" for key in ("excluded", "wide oracle") if outcome[key]]
+    return outcome, faults if outcome["closed"] else [f"not closed and certified: {said}", *faults]
 
 
 def _compare(problem: str, others: tuple[str, ...], limit: float) -> dict[str, object]:
@@ -177,14 +214,16 @@ def scaling() -> None:
             )
 
 
-SECTIONS = {f.__name__: f for f in (everyday, generated, headline, families, table2, scaling)}
+SECTIONS = {f.__name__: f for f in (everyday, generated, sets, headline, families, table2, scaling)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
-    chosen = parser.parse_args().sections or list(SECTIONS)
+    parser.add_argument("--count", type=int, default=INSTANCES, help="for generated and sets")
+    options = parser.parse_args()
+    chosen = options.sections or list(SECTIONS)
     if unknown := set(chosen) - set(SECTIONS):
         parser.error(f"no section is named {', '.join(sorted(unknown))}")
     for section in chosen:
         print(f"\n## {section}")
-        SECTIONS[section]()
+        SECTIONS[section](*[options.count] * (section in ("generated", "sets")))

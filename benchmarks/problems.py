@@ -7,6 +7,7 @@ from importlib.resources import files
 import numpy as np
 
 import reformulate
+import verify
 from reformulate import CVaR, Problem, from_matrices
 
 
@@ -105,7 +106,17 @@ def restaurant(copies: int = 1) -> Problem:
     )
 
 
-FAMILIES = {f.__name__: f for f in (hinges, mixed, newsvendor, lot_sizing, prices, restaurant)}
+def any_set(seed: int) -> Problem:
+    """Two in three have a first stage, and a quarter of those an integer."""
+    first_stage, integer = seed % 3 > 0, seed % 6 == 5
+    return verify.draw_instances(1, "any-set", seed=seed, first_stage=first_stage, integer=integer)[
+        0
+    ]
+
+
+FAMILIES = {
+    f.__name__: f for f in (hinges, mixed, newsvendor, lot_sizing, prices, restaurant, any_set)
+}
 
 
 def named(name: str) -> Problem:
