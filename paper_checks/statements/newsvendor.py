@@ -19,12 +19,13 @@ from reformulate.algebra.compare import compare_matrices
 from reformulate.algebra.expression import BlockMatrix, Expression, scalar, vector
 from reformulate.algebra.program import Membership, Program, eliminate, name_of
 from reformulate.ambiguity.blocks import BlockStatement
-from reformulate.ambiguity.chebyshev import near_moments
-from reformulate.ambiguity.wasserstein import ball
+from reformulate.ambiguity.chebyshev import Chebyshev, near_moments
+from reformulate.ambiguity.empirical import Empirical
+from reformulate.ambiguity.wasserstein import Wasserstein, ball
 from reformulate.derivation.derive import derive
 from reformulate.derivation.structure import Structure
 from reformulate.entries.program import Cone
-from reformulate.problem.ambiguity import Ambiguity, Chebyshev, Empirical, Wasserstein
+from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.risk import CVaR, Disutility
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import ZERO, exact

@@ -220,7 +220,8 @@ class StatedSet:
             name = part.multiplier.name
             array = self.symbols(name, K)
             if name.symmetric and not part.listed_whole:
-                return array * (2 - np.eye(len(array), dtype=int)).astype(object)
+                array *= (2 - np.eye(len(array), dtype=int)).astype(object)
+                return array
             return array * 2 if mirrored else array
 
         return [

@@ -213,10 +213,10 @@ def _dualised(builder: _Builder, statement: Statement, perturbed: bool, with_kap
     """`y'g + mean of s`, with `loss + y'F <= s` on each cell."""
     K, named = builder.problem.uncertainty.size, builder.structure.statement
     y, cost = _multipliers(builder, statement)
-    s, lifted = builder.unknown("s"), len(builder.structure.regions)
+    s = builder.unknown("s")
     charges = [_dot(y, map(_sympy, cell.moments)) for cell in statement.cells]
     cells = list(zip(statement.cells, charges, (c.is_sample for c in named.cells), strict=True))
-    at_sample = _cost_at_sample(builder) if lifted < len(cells) else None
+    at_sample = _cost_at_sample(builder) if any(cell.is_sample for cell in named.cells) else None
     level, forms = s, []
     for cell, charge, is_sample in cells:
         if not is_sample:
@@ -233,7 +233,7 @@ def _dualised(builder: _Builder, statement: Statement, perturbed: bool, with_kap
                 place: Symbol(label, piece.member + at) for place, (label, at) in moments.items()
             }
             rest = entries[corner] - s
-            if not piece.member and lifted == 1:
+            if not piece.member and len(cells) == 1:
                 entries[corner], labels[corner], level = s, None, s - rest
             elif with_kappa:
                 entries[corner] = s + builder.unknown(kappa, *piece.member)
@@ -246,7 +246,7 @@ def _dualised(builder: _Builder, statement: Statement, perturbed: bool, with_kap
             builder.matrices.append((matrix, labels))
     to_sample = dict(zip(_column(SCENARIO, K), _column(SAMPLE, K), strict=True))
     for charge in (charge for _, charge, is_sample in cells if is_sample):
-        room = level - charge.xreplace(to_sample)
+        room = s - charge.xreplace(to_sample)
         rows = [
             (room - p.slope * at_sample - p.offset, Symbol("chi", p.member)) for p in builder.pieces
         ]
@@ -369,10 +369,11 @@ def _moment_symbols(
     """For each entry of the moment matrix, its block's label and its place in that block."""
     stated, K = stated_set(builder.problem), builder.problem.uncertainty.size
     lifted = [u.name for u in builder.structure.regions[0].lifted]
-    points = [[(k,) for k in range(K)]]
+    points: list[list[tuple[int, ...]]] = [[(k,) for k in range(K)]]
     points += [[(j,)[: u.rank] for j in range(stated.shape(u, K)[0])] for u in lifted]
     points.append([(m,) for m in range(len(domain.nonnegative) - 1 - sum(map(len, points)))])
     labels = moment_labels(len(points), taken)
-    places = [(block, at) for block, own in enumerate([*points, [()]]) for at in own]
+    points.append([()])
+    places = [(block, at) for block, own in enumerate(points) for at in own]
     pairs = itertools.combinations_with_replacement(enumerate(places), 2)
     return {(r, c): (labels[a, b], left + right) for (r, (a, left)), (c, (b, right)) in pairs}

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from reformulate.ambiguity.registry import statement_of
 from reformulate.derivation.step import Delta, Hypothesis
 from reformulate.derivation.structure import Structure
 from reformulate.problem import properties
 from reformulate.problem.fields import has_symbols
 from reformulate.problem.standard import Problem
-from reformulate.problem.statement import LIFTED, SCENARIO, Region
-from reformulate.rational.arrays import Mask, exact, identity, zeros
-from reformulate.rational.lp import solve_lp
-from reformulate.rational.polynomial import Symbol
+from reformulate.problem.statement import LIFTED
 
 
 def _expensive(problem: Problem | None, delta: Delta) -> bool | None:
@@ -28,26 +23,8 @@ def _strictly_feasible(problem: Problem | None, delta: Delta) -> bool | None:
 
 def _strictly_feasible_and_bounded(problem: Problem | None, delta: Delta) -> bool | None:
     bounded = properties.bounded_support(problem).holds if problem else None
-    if problem and not bounded and any(Structure.of(problem).regions):
-        cells, signs = statement_of(problem).cells, problem.uncertainty.nonnegative
-        bounded = None if problem.symbols else all(_holds_xi_in(c.region, signs) for c in cells)
     answers = (_strictly_feasible(problem, delta), bounded)
     return False if False in answers else None if None in answers else True
-
-
-def _holds_xi_in(region: Region, nonnegative: Mask) -> bool:
-    """Whether no ray of the region's polyhedron moves the scenario."""
-    K, rows = len(nonnegative), region.inequalities + region.equalities
-    columns = [Symbol(SCENARIO, (k,)) for k in range(K)]
-    columns += [Symbol(LIFTED, (j,)) for j in range(region.lifted)]
-    A = exact([-row.coefficient(column).constant for row in rows for column in columns])
-    A, units = A.reshape(len(rows), len(columns)), identity(len(columns))[:K]
-    equality = np.arange(len(rows)) >= len(region.inequalities)
-    signs = np.append(nonnegative, np.zeros(region.lifted, dtype=bool))
-    return all(
-        solve_lp(cost, A, zeros(len(rows)), equality=equality, nonnegative=signs).value == 0
-        for cost in (*units, *-units)
-    )
 
 
 def _whole_space(problem: Problem | None, delta: Delta) -> bool | None:

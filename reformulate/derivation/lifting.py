@@ -11,7 +11,15 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from reformulate.algebra.calculus import degree, part, quadratic_matrix, substitute
-from reformulate.algebra.expression import BlockMatrix, Expression, inner, scalar, total, vector
+from reformulate.algebra.expression import (
+    BlockMatrix,
+    Expression,
+    inner,
+    scalar,
+    total,
+    vector,
+    zero,
+)
 from reformulate.algebra.names import SCALAR, UNIT, Index, Name
 from reformulate.algebra.program import (
     Comparison,
@@ -143,17 +151,23 @@ def collect_forms(program: Program) -> Program:
     program = _each_region(program, change)
     for place, bound in enumerate(bounds):
         if bound and Variable(bound) in program.variables:
-            program = _clear_corner(program, place, bound, shared=bounds.count(bound) > 1)
+            program = _clear_corner(program, place, bound)
     return program
 
 
-def _clear_corner(program: Program, place: int, bound: Name, shared: bool) -> Program:
+def _clear_corner(program: Program, place: int, bound: Name) -> Program:
     form = program.constraints[place]
     assert isinstance(form, NonnegativeForm)
     own = Expression.of(bound)
     rest = form.matrix[-1, -1] - own
     if not rest or bound.family in rest.names:
         return program
+    others = replace(
+        program,
+        objective=zero(),
+        constraints=program.constraints[:place] + program.constraints[place + 1 :],
+    )
+    shared = any(bound.family in expression.names for expression in others.expressions)
     if bound.indices == form.forall and not shared:
         recorded = replace(program, replaced=(*program.replaced, (bound, own)))
         return recorded.map(lambda expression: substitute(expression, bound, own - rest))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -63,7 +64,12 @@ class TwoStage:
         def leaf(item: Name | int) -> Expression:
             return self.sample if item == SAMPLE.name else Expression.of(item)
 
-        return formula.evaluate({"leaf": leaf, "trace": trace, "total": total})
+        functions: dict[str, Callable[..., Expression]] = {
+            "leaf": leaf,
+            "trace": trace,
+            "total": total,
+        }
+        return formula.evaluate(functions)
 
     def within(self, region: BlockRegion) -> Region:
         """The lifted coordinates and the rows of a region, with the inequalities first."""

@@ -52,6 +52,7 @@ _SIZES = {
     "Js": "support slack",
     "Ms": "recourse slack",
     "Ks": "non-negative parameter",
+    "Ku": "lifted coordinate",
 }
 
 
@@ -176,7 +177,7 @@ def _sizes(sizes: Mapping[str, int], notation: Notation, used: set[str]) -> Sent
     items: list[Sentence] = [
         (row(notation.size(label), boxes.EQUALS, digits(size)), f" {noun}{'s' * (size != 1)}")
         for label, noun in _SIZES.items()
-        if (size := sizes[label]) and (label in _ALWAYS or f"size_{label}" in used)
+        if (size := sizes.get(label, 0)) and (label in _ALWAYS or f"size_{label}" in used)
     ]
     items += [
         (row(notation.size(label), boxes.EQUALS, digits(size)),)

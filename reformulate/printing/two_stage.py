@@ -76,6 +76,9 @@ def in_brief(stage: TwoStage, printer: Programs) -> Sentence:
     """Where the data of a program by blocks come from."""
     rows = [(printer.constraint(each).body,) for each in stage.recourse.constraints]
     notation, cost = printer.notation, printer.objective(stage.recourse)
+    support = _support(stage, printer)
+    if stage.statement.shown:
+        support = row(notation.set("Xi"), boxes.EQUALS, support)
     return (
         *(
             "The recourse problem ",
@@ -84,7 +87,7 @@ def in_brief(stage: TwoStage, printer: Programs) -> Sentence:
             " subject to ",
             *series(list(rows)),
         ),
-        *(", and ", notation.name(stage.scenario), " ranges over ", _support(stage, printer), "."),
+        *(", and ", notation.name(stage.scenario), " ranges over ", support, "."),
     )
 
 

@@ -1,12 +1,18 @@
 import json
+from dataclasses import replace
 
 import pytest
+import sympy
 
+from reformulate.ambiguity.moments import Moments
+from reformulate.ambiguity.robust import Robust
 from reformulate.derivation.derive import derive
+from reformulate.entries.program import Cone
 from reformulate.printing.structured import to_json
 from reformulate.printing.text import to_text
 from reformulate.problem.risk import MeanCVaR
-from tests.support.sets import SETS, problem_with
+from reformulate.problem.standard import Declaration
+from tests.support.sets import SETS, expectations, problem_with, xi
 
 
 def words(printed, **options):
@@ -47,3 +53,16 @@ def test_a_program_says_where_its_data_and_its_steps_come_from():
     assert "0.25 times the mean plus 0.75 times the CVaR" in words(derivation)
     assert "In the paper, see Lemma 1." in words(derivation, steps=True)
     assert to_json(derive())["steps"][2]["cites"] == "Theorem 1"
+
+
+def test_symbols_in_a_users_bounds_stay_symbols():
+    m = sympy.Symbol("m")
+    bounds = expectations(
+        (Cone.ZERO, xi, [-m, -2]), (Cone.NONNEGATIVE, [-(xi[0] - m) * xi[0]], [3])
+    )
+    problem = replace(
+        problem_with(Robust()), ambiguity=Moments(bounds), symbols=(Declaration("m"),)
+    )
+    assert to_json(derive(problem))["data"]["b1"] == ["m", "2"]
+    assert m in derive(problem, level="entry").program.objective.free_symbols
+    assert derive(problem).relation == "upper"
