@@ -43,7 +43,12 @@ def _by_construction(problem: Problem | None, delta: Delta) -> bool | None:
 
 
 def _slater_point(problem: Problem | None, delta: Delta) -> bool | None:
-    return None
+    if problem is None or problem.symbols:
+        return None
+    # This loads a solver, which most derivations never need.
+    from reformulate.cutting.emptiness import has_slater_point
+
+    return has_slater_point(problem)
 
 
 def slater(structure: Structure) -> Hypothesis:

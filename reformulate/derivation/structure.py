@@ -9,7 +9,6 @@ from reformulate.algebra.names import Dimension, Signs, Subset
 from reformulate.ambiguity.blocks import BlockRegion, BlockStatement
 from reformulate.ambiguity.registry import PAPERS_SET, stated_set
 from reformulate.ambiguity.transport import Transport, linear_transport
-from reformulate.errors import InputError
 from reformulate.problem.risk import CVaR, Expectation
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Mask
@@ -39,16 +38,6 @@ class Structure:
     recourse_inequalities: Signs = True
     support_inequalities: Signs = True
     region: BlockRegion = field(default_factory=BlockRegion)
-
-    @property
-    def ambiguity(self) -> str:
-        """The route by which `solve` goes, until it has one for any statement."""
-        name = self.statement.name
-        known = name in ("wasserstein", "robust", "empirical", "chebyshev") or self.steepest_slope
-        if self.region or not known:
-            cause = f"a {name} set with these costs and this support has no solver yet"
-            raise InputError("[ambiguity]", cause, "set order = 2 and norm = 2, on linear rows")
-        return name
 
     @property
     def steepest_slope(self) -> Transport | None:

@@ -1,16 +1,15 @@
-"""The samples' exact mean and covariance, and the scenarios that a Chebyshev set can reach."""
+"""The samples' exact mean and covariance."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from reformulate.problem.rows import is_numeric
-from reformulate.problem.standard import Problem, Uncertainty
+from reformulate.problem.standard import Uncertainty
 from reformulate.rational.arrays import ONE, Exact, from_flint, to_flint
-from reformulate.rational.linear import null_space
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +33,3 @@ def sample_moments(uncertainty: Uncertainty) -> MeanAndCovariance:
         second = from_flint(to_flint(points.T) * to_flint(points * weights[:, None]))
     mean = second[-1, :-1]
     return MeanAndCovariance(mean, second[:-1, :-1] - np.outer(mean, mean))
-
-
-def on_affine_hull(problem: Problem) -> Problem:
-    """The problem with equalities that keep the support on the samples' affine hull.
-
-    A Chebyshev set puts no mass off it, and can put some on any scenario that is left.
-    """
-    support, moments = problem.uncertainty, sample_moments(problem.uncertainty)
-    normals = null_space(moments.covariance).T
-    if not len(normals):
-        return problem
-    narrowed = replace(
-        support,
-        S=np.vstack([support.S, normals]),
-        t=np.concatenate([support.t, normals @ moments.mean]),
-        equality=np.concatenate([support.equality, np.ones(len(normals), dtype=bool)]),
-    )
-    return replace(problem, uncertainty=narrowed)

@@ -165,6 +165,9 @@ NO_INTERIOR = Moments(expectations((Cone.NONNEGATIVE, [-xi[0] * xi[0]], [0])))
         (problem_with(SETS["order inf, norm 2"]), "upper", "upper"),
         (problem_with(Robust(), "budget", **UNBOUNDED), "equal", "equal"),
         (problem_with(Robust(), "ellipsoid"), "upper", "upper"),
+        (problem_with(SETS["deviation"]), "equal", "equal"),
+        (problem_with(SETS["mean and spread"], **UNBOUNDED), "equal", "equal"),
+        (problem_with(Moments(expectations(MEAN)), **UNBOUNDED), "upper", "equal"),
         (problem_with(NO_INTERIOR), "upper", "upper"),
         (problem_with(SETS["order 1, norm 1"], nonnegative=False, **UNBOUNDED), "equal", "equal"),
         (

@@ -1,18 +1,18 @@
 import json
+import re
 from dataclasses import replace
 
 import pytest
 import sympy
 
-from reformulate.ambiguity.moments import Moments
 from reformulate.ambiguity.robust import Robust
 from reformulate.derivation.derive import derive
-from reformulate.entries.program import Cone
+from reformulate.printing.mathjax import to_mathjax
 from reformulate.printing.structured import to_json
 from reformulate.printing.text import to_text
 from reformulate.problem.risk import MeanCVaR
 from reformulate.problem.standard import Declaration
-from tests.support.sets import SETS, expectations, problem_with, xi
+from tests.support.sets import SETS, problem_with
 
 
 def words(printed, **options):
@@ -55,14 +55,16 @@ def test_a_program_says_where_its_data_and_its_steps_come_from():
     assert to_json(derive())["steps"][2]["cites"] == "Theorem 1"
 
 
-def test_symbols_in_a_users_bounds_stay_symbols():
-    m = sympy.Symbol("m")
-    bounds = expectations(
-        (Cone.ZERO, xi, [-m, -2]), (Cone.NONNEGATIVE, [-(xi[0] - m) * xi[0]], [3])
-    )
-    problem = replace(
-        problem_with(Robust()), ambiguity=Moments(bounds), symbols=(Declaration("m"),)
-    )
-    assert to_json(derive(problem))["data"]["b1"] == ["m", "2"]
-    assert m in derive(problem, level="entry").program.objective.free_symbols
+def test_a_symbolic_radius_stays_a_symbol():
+    r = sympy.Symbol("r")
+    ambiguity = SETS["total variation and mean"].with_radius(r)
+    problem = replace(problem_with(Robust()), ambiguity=ambiguity, symbols=(Declaration("r"),))
+    assert to_json(derive(problem))["data"]["epsilon"] == "r"
+    assert r in derive(problem, level="entry").program.objective.free_symbols
     assert derive(problem).relation == "upper"
+
+
+def test_notebooks_show_a_set_with_commands_that_mathjax_has():
+    latex = to_mathjax(derive(problem_with(SETS["total variation and deviation"], "ellipsoid")))
+    assert r"\mathbb{E}" in latex
+    assert not re.search(r"\\(bm|ensuremath|makebox|section)\b", latex)
