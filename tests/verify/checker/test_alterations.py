@@ -11,12 +11,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reformulate import solve
+from reformulate import from_matrices, solve
+from reformulate.ambiguity.chebyshev import Chebyshev
 from reformulate.ambiguity.empirical import Empirical
+from reformulate.ambiguity.gelbrich import Gelbrich
+from reformulate.ambiguity.moments import Moments
 from reformulate.ambiguity.robust import Robust
+from reformulate.ambiguity.total_variation import TotalVariation
 from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.errors import InputError, Undecided
-from reformulate.problem.risk import CVaR, Disutility, Expectation
+from reformulate.problem.risk import CVaR, Disutility, Expectation, MeanCVaR
+from reformulate.problem.statement import Region
 from reformulate.problem.validation import validate
 from reformulate.spec.file import load
 from tests.support.cases import spec_path
@@ -25,6 +30,7 @@ from verify.checker import check
 from verify.checker.reader import RATIONAL
 from verify.oracle import Enclosure, true_value
 from verify.strategies import draw_instances
+from verify.strategies.families import SET_FAMILIES
 
 EXAMPLES = max(400, 5 * settings().max_examples)
 NUMBER_CHANGES = [
@@ -41,14 +47,22 @@ AMBIGUITIES = [
     Robust(),
     Empirical(),
     *(Wasserstein(Fraction(radius)) for radius in (0, "1/10", "0.99", "1.01", 5)),
+    *(Wasserstein(Fraction(1, 2), 1, norm) for norm in (1, 2, "inf")),
+    *(Wasserstein(Fraction(1, 2), "inf", norm) for norm in (1, "inf")),
+    TotalVariation(Fraction(1, 3)),
+    Chebyshev(0, 1),
+    Gelbrich(1),
 ]
 RISKS = [
     Expectation(),
     CVaR(Fraction(1, 2)),
     CVaR(Fraction(1, 10)),
+    MeanCVaR(Fraction(1, 2), Fraction(1, 2)),
     Disutility((Fraction(1),), (Fraction(1),)),
     Disutility((Fraction(0), Fraction(2)), (Fraction(-1), Fraction(0))),
 ]
+# Each word's twin has the same keys.
+TWINS = {"slope": "curvature", "curvature": "slope", "cut": "far-cut", "far-cut": "cut"}
 ARRAYS = {
     "first_stage": ("c", "A", "b", "equality", "integer"),
     "uncertainty": ("nonnegative", "S", "t", "equality", "samples"),
@@ -65,10 +79,16 @@ def solved():
         hinge(samples=[[0], [2], [2]], radius=0, risk=CVaR(Fraction(1, 2))),
         falling,
         cover(integer=True),
+        from_matrices(W=[[1]], q=[0], Q=[[1]], T=[[1]]),
         cover(S=None, t=None),
         *draw_instances(6, "any", first_stage=True),
         *draw_instances(4, "incomplete", integer=True),
         *draw_instances(2, "risk"),
+        *(
+            hinge(S=None, t=None, radius=None, ambiguity=far)
+            for far in (Wasserstein(1, 1, 1), Gelbrich(1))
+        ),
+        *(draw_instances(2, family, first_stage=True)[1] for family in SET_FAMILIES),
     ]
     cases = []
     for problem in problems:
@@ -89,6 +109,10 @@ def alter(proof, rng):
     value = container[key]
     if isinstance(value, str) and RATIONAL.fullmatch(value):
         container[key] = str(rng.choice(NUMBER_CHANGES)(Fraction(value)))
+    elif isinstance(value, str):
+        container[key] = TWINS.get(value, value)
+    elif isinstance(value, bool):
+        container[key] = not value
     elif isinstance(value, int):
         container[key] = value + rng.choice((-1, 1, 2))
     elif isinstance(value, list) and value:
@@ -97,8 +121,23 @@ def alter(proof, rng):
         container[key] = rng.choice(options)
 
 
+def resized(ambiguity, rng):
+    if isinstance(ambiguity, Moments):
+        return rng.choice(
+            [ambiguity.within, replace(ambiguity, within=resized(ambiguity.within, rng))]
+        )
+    sizes = [name for name in ("radius", "gamma1", "gamma2") if hasattr(ambiguity, name)]
+    return replace(
+        ambiguity, **{n: abs(rng.choice(NUMBER_CHANGES)(getattr(ambiguity, n))) for n in sizes}
+    )
+
+
 def altered_spec(problem, rng):
-    part = rng.choice([*ARRAYS, *ARRAYS, "ambiguity", "risk"])
+    part = rng.choice([*ARRAYS, *ARRAYS, "ambiguity", "risk", "parameter", "region"])
+    if part == "parameter":
+        return replace(problem, ambiguity=resized(problem.ambiguity, rng))
+    if part == "region":
+        return replace(problem, uncertainty=replace(problem.uncertainty, region=Region()))
     if part == "risk":
         return replace(problem, risk=rng.choice(RISKS))
     if part == "ambiguity":
