@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import dropwhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from reformulate.cutting.emptiness import require_distribution
 from reformulate.errors import InputError
 from reformulate.plots.canvas import BLUE, GREEN, ORANGE, canvas
 from reformulate.problem.ambiguity import layers
 from reformulate.problem.numbers import exact_array
-from reformulate.problem.overrides import with_radius
+from reformulate.problem.overrides import require_numbers, with_radius
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import floats
 from reformulate.relation import Relation
@@ -50,7 +52,12 @@ def plot_radius(
         reach = 2 * float(getattr(layers(problem.ambiguity)[-1], "radius", 0))
         reach = reach or default_radii(problem)[-1]
         radii = [float(f"{radius:.6g}") for radius in np.linspace(0, reach, 9)]
-    places = _sorted(radii, "radii")
+    asked = _sorted(radii, "radii")
+    # A small ball may hold no distribution that meets the set's other constraints.
+    widest = with_radius(problem, asked[-1])
+    require_numbers(widest)
+    require_distribution(widest)
+    places = list(dropwhile(lambda radius: _is_empty(with_radius(problem, radius)), asked))
     figure, axes = canvas(axes, problem.name)
     solutions = [solve(problem, radius=radius, **options) for radius in places]
     lower, upper = [s.lower for s in solutions], [s.upper for s in solutions]
@@ -64,7 +71,9 @@ def plot_radius(
     if any(programs) and not options.get("delta") and options.get("method") != "conic":
         values = [program.value if program else None for program in programs]
         _curve(axes, places, values, "copositive program, tractable cone", ORANGE, "x", "--")
-    axes.set(xlabel="radius", ylabel=_value_label(problem))
+    empty = asked[: -len(places)]
+    remark = f" (the set is empty up to {empty[-1]:g})" if empty else ""
+    axes.set(xlabel=f"radius{remark}", ylabel=_value_label(problem))
     _finish(axes)
     return figure
 
@@ -101,6 +110,14 @@ def plot_delta(
     axes.invert_xaxis()
     _finish(axes)
     return figure
+
+
+def _is_empty(problem: Problem) -> bool:
+    try:
+        require_distribution(problem)
+    except InputError:
+        return True
+    return False
 
 
 def _value_label(problem: Problem) -> str:

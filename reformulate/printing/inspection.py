@@ -1,11 +1,13 @@
 """A problem's sizes and hypotheses, with the witnesses in the spec's own names."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from reformulate.problem.convex_rows import NotEpigraphsError, region_rows
+from reformulate.problem.convex_text import region_texts
 from reformulate.problem.names import entry_names, number_text, row_terms, sum_text
 from reformulate.problem.properties import (
     bounded_support,
@@ -34,6 +36,7 @@ _HEADINGS = {
     "scenario": "In the scenario",
     "descent": "the cost falls without end along",
     "cancelling": "The variables cancel in these multiples of the support's constraints",
+    "region": "With its linear constraints, these bound it",
 }
 
 Witness = dict[str, list[str]]
@@ -131,6 +134,9 @@ def _bounded(problem: Problem) -> dict[str, Any]:
             for row, bound, equal in zip(*support_rows(problem.uncertainty), strict=True)
         ]
         witness["cancelling"] = _multiples(found.multipliers, rows)
+    elif found.holds:
+        with suppress(NotEpigraphsError):
+            witness["region"] = region_texts(problem.uncertainty.region, xi)
     return _finding(found.holds, found.reason, witness)
 
 

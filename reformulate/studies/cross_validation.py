@@ -138,7 +138,9 @@ def _score(
     reason, open_brackets = None, 0
     for number, (row, mass) in enumerate(zip(rows, masses, strict=True), start=1):
         if row is None or row.status != "done":
-            reason = reason or f"fold {number}: {row.error if row else 'it was not run'}"
+            # The reason is a cell of a table, so an error's remedy is left out.
+            cause = str(row.error).partition("\n")[0] if row else "it was not run"
+            reason = reason or f"fold {number}: {cause}"
             risks.append(None)
             continue
         costs.append(in_sense(problem, np.array(row.value["costs"], dtype=float)))

@@ -7,8 +7,10 @@ import pytest
 
 from reformulate import (
     InputError,
+    dumps,
     from_matrices,
     load,
+    loads,
     plot_delta,
     plot_radius,
     plot_worst_case,
@@ -84,4 +86,12 @@ def test_a_maximum_is_drawn_in_its_own_sense():
     problem = replace(linear([3, 4], [[1, 1]]), maximizes=True)
     figure = plot_radius(problem, [1])
     assert figure.axes[0].get_ylabel() == "maximized value"
-    assert lines(figure)["optimal value"].get_ydata() == pytest.approx([solve(problem).upper])
+    assert lines(figure)["optimal value"].get_ydata() == pytest.approx([-12], rel=1e-6)
+
+
+def test_radii_at_which_the_set_is_empty_are_left_out():
+    # The samples' mean is 4, so the ball needs a radius of 1 to reach a mean of 5.
+    problem = loads(dumps(example("ball-and-mean")).replace("== 4", "== 5"))
+    figure = plot_radius(problem, [0, 0.5, 2], method="exact")
+    assert list(lines(figure)["optimal value"].get_xdata()) == [2]
+    assert "empty up to 0.5" in figure.axes[0].get_xlabel()

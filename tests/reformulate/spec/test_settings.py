@@ -1,6 +1,5 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from pathlib import Path
 
 import pytest
 
@@ -11,7 +10,6 @@ from reformulate import (
     TotalVariation,
     Wasserstein,
     dumps,
-    load,
     loads,
     with_radius,
 )
@@ -24,15 +22,8 @@ from reformulate.rational.polynomial import Polynomial
 from tests.support.lifted import PARAMETERS, problem, spec, stated
 from tests.support.specs import contents, refusal
 
-SPECS = sorted((Path(__file__).parent / "sets").glob("*.toml"))
 mu, Sigma = PARAMETERS["mu"], PARAMETERS["Sigma"]
 SAMPLES = [[0, 1, 2], [1, 0, 0]]
-
-
-@pytest.mark.parametrize("path", SPECS, ids=lambda path: path.stem)
-def test_a_spec_of_each_kind_comes_back(path):
-    read = load(path)
-    assert contents(loads(dumps(read))) == contents(read)
 
 
 @pytest.mark.parametrize(

@@ -17,12 +17,14 @@ from reformulate import (
     Wasserstein,
     dumps,
     from_matrices,
+    load,
     solve,
 )
 from reformulate.cli.main import main
 from reformulate.studies.calibration import calibrate, default_radii, with_parameters
 from reformulate.studies.cross_validation import best, cross_validate, split
 from tests.support import lifted
+from tests.support.cases import spec_path
 
 DEMAND = np.array([21.0, 24, 22, 29, 25, 23])
 WEIGHTS = np.array([1, 3, 1, 2, 2, 1]) / 10
@@ -166,3 +168,10 @@ def test_a_setting_changes_nothing_else_of_a_set():
     assert with_parameters(cut(0), {"gamma1": 2, "gamma2": 2}).ambiguity == cut(2).ambiguity
     with pytest.raises(InputError, match="no size to choose"):
         calibrate(lifted.problem([], ["E(d) <= 1"]))
+
+
+def test_a_radius_at_which_a_folds_set_is_empty_does_not_compete():
+    problem = load(spec_path("ball-and-mean"))
+    found = calibrate(problem, radii=[0, 2], folds=3, workers=1, method="exact")
+    assert found.parameters == {"radius": 2} and found.scores[0].risk is None
+    assert "empty" in found.scores[0].reason and "\n" not in found.scores[0].reason
