@@ -20,8 +20,8 @@ from reformulate.proofs.steps import Leaf
 from reformulate.proofs.upper import Majorant, UpperProof
 from reformulate.rational.arrays import Floats, round_up
 from reformulate.solving.conic import ConicSolver
-from reformulate.solving.derived import Solved, solve_minimisation
 from reformulate.solving.minimisation import minimisation
+from reformulate.solving.programs import Solved, solve_minimisation
 from reformulate.solving.search import Search
 from reformulate.solving.solution import ProgramValue, Solution
 from reformulate.solving.solve import solve

@@ -26,14 +26,13 @@ from reformulate.solving.minimisation import (
     minimisation,
     require_solvable,
 )
-from reformulate.solving.prepared import Template, numbers
-from reformulate.solving.programs import cone_relation
+from reformulate.solving.prepared import Template, symbol_values
 from reformulate.tractable.assembly import copositive_side, moment_side
 from reformulate.tractable.cones import ConeChoice
 from reformulate.tractable.first_cone import first_cone
 from reformulate.tractable.hierarchy import higher_cone, numbers_needed
 from reformulate.tractable.moments import MomentCone
-from reformulate.tractable.numeric import Ints, Layout, NumericProgram
+from reformulate.tractable.numeric import Ints, Layout, NumericProgram, instantiate
 from reformulate.tractable.reduction import ReducedProgram
 from reformulate.tractable.size import OverLimit, first_cone_numbers, require_room
 from reformulate.tractable.sparsity import dense_pattern
@@ -84,10 +83,9 @@ def named_form(
 
 def _reduced(derivation: Derivation, choice: ConeChoice) -> NamedForm:
     source = minimisation(derivation)
-    template, choice = Template(source.entries), source.cone_for(choice)
-    program = source.numbers(template.reduced)
+    program, choice = source.instance.on_face, source.cone_for(choice)
     cones = _cones(program, choice)
-    cone = cone_relation(template, choice)
+    cone = source.instance.template.relation_over(choice)
     relation = source.relation.then(cone if source.sign > 0 else cone.mirrored)
     if not source.dualised:
         form = _without_gram_matrices(copositive_side(program, cones), program.layout.size)
@@ -119,13 +117,14 @@ def _printed(derivation: Derivation, choice: ConeChoice) -> NamedForm:
     require_solvable(entries, problem, derivation.delta)
     sign = 1 if entries.sense == "minimize" else -1
     lifted = tuple(matrix for matrix in entries.matrices if matrix.cone != "psd")
-    cone = cone_relation(Template(replace(entries, matrices=lifted)), choice)
+    cone = Template(replace(entries, matrices=lifted)).relation_over(choice)
     # A smaller cone raises a minimum, and a larger one a maximum.
     effects = {cone if (m.cone == "copositive") == (sign > 0) else cone.mirrored for m in lifted}
     relation = derivation.relation
     for effect in effects:
         relation = relation.then(effect)
-    program = numbers(ReducedProgram(over_first_cone(entries), ()), problem, derivation.delta)
+    data = symbol_values(problem, derivation.delta)
+    program = instantiate(ReducedProgram(over_first_cone(entries), ()), data)
     return _named(copositive_side(program), sign, program, derivation, relation)
 
 

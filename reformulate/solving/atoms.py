@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from reformulate.cutting.model import Model, Point
 from reformulate.cutting.start import Start
-from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Floats, floats
+from reformulate.solving.multipliers import Multipliers
 from reformulate.solving.outcome import Outcome
 from reformulate.tractable.first_cone import FirstCone
 from reformulate.tractable.moments import MomentCone, row_matrices
-from reformulate.tractable.numeric import Ints, Layout
+from reformulate.tractable.numeric import Ints
 
 LEAST_MASS = 1e-7
 LEAST_VARIANCE = 1e-6
 
 
-def start_from(problem: Problem, outcome: Outcome, layout: Layout) -> Start | None:
-    if outcome.point is None or outcome.side is None or not Model(problem).is_plain:
+def start_from(outcome: Outcome, unknowns: Multipliers, size: int) -> Start | None:
+    """`size` is that of the scenario."""
+    if outcome.point is None or outcome.side is None:
         return None
     samples, points = [], []
     for cone, moments in zip(outcome.side.cones, outcome.moments, strict=True):
@@ -24,9 +24,9 @@ def start_from(problem: Problem, outcome: Outcome, layout: Layout) -> Start | No
         members, coordinates = _atoms(cone, moments)
         samples.append(block.members[members])
         points.append(coordinates[:, :-1] @ block.basis.T + block.origin[members])
-    x, theta, price = (outcome.point[layout.named(name)] for name in ("x", "theta", "lambda"))
-    xi = np.vstack(points)[:, : problem.uncertainty.size]
-    return Start(Point(x, float(theta.sum()), price), np.concatenate(samples), xi)
+    return Start(
+        unknowns.shared(outcome.point), np.concatenate(samples), np.vstack(points)[:, :size]
+    )
 
 
 def _atoms(cone: MomentCone, moments: Floats) -> tuple[Ints, Floats]:

@@ -15,14 +15,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from reformulate.entries.program import DELTA, Cone, Domain, EntryProgram, MatrixConstraint
+from reformulate.entries.program import Cone, Domain, EntryProgram, MatrixConstraint
 from reformulate.rational.arrays import zeros
-from reformulate.rational.polynomial import Polynomial, Symbol
-from reformulate.tractable.face import null_rays
-from reformulate.tractable.reduction import ReducedForm
+from reformulate.rational.polynomial import Monomial, Polynomial, Symbol
 
 # What moving some unknowns does: a number for each place in the program and monomial in the data.
-Effect: TypeAlias = dict[Hashable, Any]
+Effect: TypeAlias = dict[tuple[Hashable, Monomial], Any]
 
 
 def with_checked_domains(program: EntryProgram) -> EntryProgram:
@@ -57,21 +55,6 @@ def whole_orthant(matrix: MatrixConstraint) -> Domain:
     return Domain(zeros(0, matrix.order), np.ones(matrix.order, dtype=bool), {})
 
 
-def has_unpriced_rays(form: ReducedForm) -> bool:
-    """Whether the domain runs off along a ray that is not null, and that nothing charges for.
-
-    The copositive side may then lack a Slater point, and differ from its value on the face.
-    """
-    if not len(form.domain.equalities):
-        return False
-    charged = {a for (a, b), entry in form.lifted.items() if a == b and DELTA in entry.symbols}
-    held = {(a, a): Polynomial.of(1) for a in {*form.domain.centre, *charged}}
-    return any(
-        not any((rays.moving <= null.moving).all() for null in form.rays)
-        for rays in null_rays(held, form.domain)
-    )
-
-
 def _effects(program: EntryProgram) -> Iterator[Effect]:
     free = {u.symbol for u in program.unknowns if not u.nonnegative and not u.integer}
     places: list[tuple[Hashable, Polynomial]] = [("objective", program.objective)]
@@ -85,18 +68,31 @@ def _effects(program: EntryProgram) -> Iterator[Effect]:
             for symbol in free.intersection(monomial):
                 effects[symbol][place, tuple(s for s in monomial if s != symbol)] = value
     yield from sorted(effects.values(), key=len)
+    # Where a row holds the sample, so does the corner of its square. A sample's own unknowns can
+    # make up for that by moving with the sample.
+    ends = (e for m in program.matrices if m.domain for e in m.domain.equalities[:, -1])
+    factors = {m for e in ends if isinstance(e, Polynomial) for m in (e * e).terms if m}
+    off_corner = (
+        entry for m in program.matrices for at, entry in m.entries.items() if at[0] < m.order - 1
+    )
+    own = {u.symbol for u in program.unknowns if u.per_sample and factors}
+    for symbol in sorted(own.difference(*(entry.symbols for entry in off_corner if own))):
+        for factor in sorted(factors):
+            moved = effects[symbol].items()
+            yield {(place, tuple(sorted(m + factor))): value for (place, m), value in moved}
 
 
 def _square(row: Any, number: int) -> Effect:
     pairs = combinations_with_replacement(np.flatnonzero(row).tolist(), 2)
-    return {((number, a, b), ()): row[a] * row[b] for a, b in pairs}
+    entries = {(number, a, b): Polynomial.of(row[a] * row[b]) for a, b in pairs}
+    return {(at, m): value for at, entry in entries.items() for m, value in entry.terms.items()}
 
 
 class _Span:
     """Sparse Gaussian elimination. Each vector is zero at the pivots of those before it."""
 
     def __init__(self) -> None:
-        self._vectors: list[tuple[Hashable, Effect]] = []
+        self._vectors: list[tuple[Any, Effect]] = []
 
     def add(self, effect: Effect) -> None:
         if rest := self.remainder(effect):

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
-
-import numpy as np
 
 from reformulate.algebra.entry_duality import Multipliers, dualise_entries
 from reformulate.algebra.from_scalars import to_entry_program
@@ -33,11 +32,8 @@ from reformulate.problem.standard import Problem
 from reformulate.rational.polynomial import Polynomial, Symbol
 from reformulate.relation import Relation
 from reformulate.solving.domains import whole_orthant, with_checked_domains
-from reformulate.solving.prepared import numbers
+from reformulate.solving.prepared import Instance
 from reformulate.tractable.cones import ConeChoice
-from reformulate.tractable.numeric import Data, NumericProgram, instantiate
-from reformulate.tractable.reduction import ReducedProgram
-from reformulate.tractable.scaling import scaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +55,9 @@ class Minimisation:
         domains = [matrix.domain for matrix in self.entries.matrices if matrix.domain]
         return wanted if any(d.nonnegative[:-1].any() for d in domains) else ConeChoice()
 
-    def numbers(self, reduced: ReducedProgram) -> NumericProgram:
-        if self.problem is not None:
-            return numbers(reduced, self.problem, self.delta)
-        data = Data(np.zeros((0, 0)), np.zeros(0), {DELTA: float(self.delta or 0)})
-        return scaled(instantiate(reduced, data), None)
+    @cached_property
+    def instance(self) -> Instance:
+        return Instance.of(self.entries, self.problem, self.delta)
 
 
 def minimisation(

@@ -1,28 +1,23 @@
-"""The values of the two derived programs, each with its relation to the true value."""
+"""The value of a program, on either side, and what it is to the value over the exact cone."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
-from reformulate.cutting.bracket import Bracket
-from reformulate.derivation.derive import ProgramKind, derive
-from reformulate.problem.ambiguity import Robust
-from reformulate.problem.properties import bounded_support
-from reformulate.problem.standard import Problem
+from reformulate.derivation.derive import Derivation, derive
+from reformulate.entries.program import Cone
 from reformulate.relation import Relation
+from reformulate.solving.borders import merge_borders
 from reformulate.solving.conic import ConicSolver
-from reformulate.solving.outcome import ACCURATE, USABLE, Outcome
-from reformulate.solving.prepared import Template, numbers
+from reformulate.solving.integer import branch_and_bound
+from reformulate.solving.minimisation import Minimisation
+from reformulate.solving.outcome import ACCURATE, Outcome, solve_moments
+from reformulate.solving.prepared import Instance
 from reformulate.solving.solution import ProgramValue, is_closed
-from reformulate.tractable.cones import ConeChoice
 from reformulate.tractable.numeric import NumericProgram
 from reformulate.tractable.obstruction import find_obstruction
-from reformulate.tractable.size import OverLimit
-
-# Up to this order every copositive matrix is PSD plus non-negative (Diananda, 1962).
-EXACT_ORDER = 4
+from reformulate.tractable.size import NUMBERS_PER_TERM, OverLimit, require_room
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,103 +28,104 @@ class Reached:
     short: str = ""
 
 
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A value, with the numbers that were solved and the solver's point on them."""
+
+    value: ProgramValue
+    program: NumericProgram
+    outcome: Outcome
+
+
 def solve_down_to(solver: ConicSolver, program: NumericProgram, floor: float) -> Reached:
     """Tighten the cone until it is whole, or the value meets one that it cannot pass."""
     outcome = None
+    terms = sum(rows.matrix.nnz for rows in program.rows)
+    orders = [n for rows in program.rows if rows.cone is Cone.PSD for n in rows.sizes]
     try:
+        require_room(NUMBERS_PER_TERM * terms + sum((n * (n + 1) // 2) ** 2 for n in orders))
         for outcome in solver.outcomes(program):
             if outcome.verdict == "solved" and is_closed(floor, outcome.copositive, ACCURATE):
                 break
     except OverLimit as refusal:
         return Reached(outcome or Outcome("undecided", reason=str(refusal)), str(refusal))
     assert outcome is not None
-    return Reached(outcome)
+    if outcome.verdict != "undecided" or program.blocks or solver.deadline.passed:
+        return Reached(outcome)
+
+    # A solver that stalls on a program often finishes its dual, which is scaled as well.
+    def through_dual(node: NumericProgram) -> Outcome:
+        outcome = solve_moments(node, (), lambda _: [], solver.backend, solver.deadline)
+        return replace(outcome, side=None, report=None)
+
+    again = branch_and_bound(program, through_dual, solver.most_nodes)
+    return Reached(again if again.verdict == "solved" else outcome)
 
 
-def program_values(
-    problem: Problem,
-    template: Template,
-    delta: Fraction | None,
-    solver: ConicSolver,
-    on_face: Reached,
+def both_values(
+    derivation: Derivation, instance: Instance, solver: ConicSolver, on_face: Reached
 ) -> dict[str, ProgramValue]:
-    """The face keeps the completely positive value; with null rays the other needs a new solve."""
-    cone = cone_relation(template, solver.cone)
-
-    def relation(kind: ProgramKind) -> Relation:
-        return derive(problem, program=kind, delta=delta).relation.then(cone)
-
-    dual = value_of(on_face, on_face.outcome.completely_positive, relation("completely-positive"))
-    primal = _copositive_value(problem, template, delta, solver, on_face, relation("copositive"))
-    if not template.entries.matrices:
-        primal = replace(primal, status=f"{primal.status}; a linear program")
-        dual = replace(dual, status=f"{dual.status}; its linear dual")
-    return {"copositive": primal, "completely_positive": dual}
-
-
-def vetted(program: ProgramValue, bracket: Bracket) -> ProgramValue:
-    """A value on the wrong side of a proved bound is withdrawn: solver or derivation erred."""
-    value, relation = program.value, program.relation
-    if value is None:
-        return program
-    too_low = relation in (Relation.EQUAL, Relation.UPPER) and value < bracket.lower
-    too_high = relation in (Relation.EQUAL, Relation.LOWER) and value > bracket.upper
-    if (too_low and not is_closed(value, bracket.lower, 2 * USABLE)) or (
-        too_high and not is_closed(bracket.upper, value, 2 * USABLE)
-    ):
-        status = f"undecided, because the program's value {value:.7g} contradicts the bounds"
-        return ProgramValue(None, relation, status, withdrawn=value)
-    # A solver cannot see a cost that falls slowly for a long way, whatever its residuals.
-    unconfirmed = value > bracket.lower and not is_closed(bracket.lower, value, 2 * USABLE)
-    if unconfirmed and relation in (Relation.EQUAL, Relation.LOWER):
-        return replace(program, status=f"{program.status}; no lower bound confirms it")
-    return program
+    """Of a problem's copositive program and of its dual, each related to the true value."""
+    dualised = derive(derivation.problem, program="completely-positive", delta=derivation.delta)
+    primal, dual = _primal_value(instance, solver, on_face), _dual_value(instance, solver, on_face)
+    if not derivation.structure.is_lifted:
+        is_linear = all(r.cone in (Cone.ZERO, Cone.NONNEGATIVE) for r in instance.on_face.rows)
+        kind = "linear" if is_linear else "conic"
+        primal = replace(primal, status=f"{primal.status}; a {kind} program")
+        dual = replace(dual, status=f"{dual.status}; its {kind} dual")
+    return {
+        "copositive": replace(primal, relation=derivation.relation.then(primal.relation)),
+        "completely_positive": replace(dual, relation=dualised.relation.then(dual.relation)),
+    }
 
 
-def _copositive_value(
-    problem: Problem,
-    template: Template,
-    delta: Fraction | None,
-    solver: ConicSolver,
-    on_face: Reached,
-    relation: Relation,
+def solve_minimisation(source: Minimisation, solver: ConicSolver) -> Solved:
+    """The value of the program that `source` stands for, in that program's own sense."""
+    instance, solver = source.instance, replace(solver, cone=source.cone_for(solver.cone))
+    program = merge_borders(instance.on_face)
+    reached = solve_down_to(solver, program, -math.inf)
+    if source.dualised:
+        found = _dual_value(instance, solver, reached)
+    else:
+        found = _primal_value(instance, solver, reached, source.sign)
+    relation = found.relation if source.sign > 0 else found.relation.mirrored
+    value = None if found.value is None else source.sign * found.value + 0.0
+    return Solved(
+        ProgramValue(value, source.relation.then(relation), found.status), program, reached.outcome
+    )
+
+
+def _dual_value(instance: Instance, solver: ConicSolver, on_face: Reached) -> ProgramValue:
+    """The face always keeps this side's value."""
+    relation = instance.template.relation_over(solver.cone)
+    return _reported(on_face, on_face.outcome.completely_positive, relation)
+
+
+def _primal_value(
+    instance: Instance, solver: ConicSolver, on_face: Reached, sign: int = 1
 ) -> ProgramValue:
-    outcome = on_face.outcome
-    obstruction = find_obstruction(template.reduced)
-    if obstruction is not None:
+    """The face keeps it only if there is no duality gap. `sign` is for numbers in the status."""
+    template, outcome = instance.template, on_face.outcome
+    relation = template.relation_over(solver.cone)
+    if obstruction := find_obstruction(template.reduced):
         return ProgramValue(math.inf, relation, f"infeasible, by an exact argument: {obstruction}")
     if outcome.verdict in ("solved", "unbounded"):
-        reason = why_face_may_differ(problem, template, solver.cone)
-        if reason:
-            status = f"undecided, because {reason}; it is at least {about(outcome.copositive)}"
-            return ProgramValue(None, relation, status)
-        if template.reduced.has_null_rays:
-            program = numbers(template.reduced_with_gap, problem, delta)
-            on_face = solve_down_to(
-                solver, program, -math.inf if on_face.short else outcome.copositive
-            )
-    return value_of(on_face, on_face.outcome.copositive, relation)
+        has_null_rays = template.reduced.has_null_rays
+        if template.has_unpriced_rays or (has_null_rays and not solver.cone.is_first):
+            bound = f"{'at least' if sign > 0 else 'at most'} {_about(sign * outcome.copositive)}"
+            reason = "on an unbounded polyhedron it may have a duality gap"
+            return ProgramValue(None, relation, f"undecided, because {reason}; it is {bound}")
+        if has_null_rays:
+            floor = -math.inf if on_face.short else outcome.copositive
+            on_face = solve_down_to(solver, instance.with_gap, floor)
+    return _reported(on_face, on_face.outcome.copositive, relation)
 
 
-def about(value: float) -> str:
+def _about(value: float) -> str:
     return f"about {round(value, 7) + 0.0:.7g}" if math.isfinite(value) else str(value)
 
 
-def why_face_may_differ(problem: Problem, template: Template, cone: ConeChoice) -> str:
-    if isinstance(problem.ambiguity, Robust) and not bounded_support(problem).holds:
-        return "on an unbounded support it may have a duality gap"
-    if template.reduced.has_null_rays and not cone.is_first:
-        return "without complete recourse it may have a duality gap"
-    return ""
-
-
-def cone_relation(template: Template, cone: ConeChoice) -> Relation:
-    orders = [int(m.domain.nonnegative.sum()) for m in template.entries.matrices if m.domain]
-    exact = not orders or (cone.family == "sos" and max(orders) <= EXACT_ORDER)
-    return Relation.EQUAL if exact else Relation.UPPER
-
-
-def value_of(reached: Reached, value: float, relation: Relation) -> ProgramValue:
+def _reported(reached: Reached, value: float, relation: Relation) -> ProgramValue:
     outcome = reached.outcome
     if outcome.verdict == "undecided":
         return ProgramValue(None, relation, f"undecided, because {outcome.reason}")

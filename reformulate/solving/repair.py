@@ -25,10 +25,13 @@ PRICE_STEPS = np.append(0.0, np.logspace(-6, 6, 13))
 
 @dataclass(frozen=True, eq=False)
 class Repaired:
-    """The price of transport, the least level of each sample, and the non-negative parts."""
+    """The moved point, and what each group's level lacks there, which may be negative.
 
-    price: float
-    levels: Floats
+    `products` has the non-negative parts, by the number of the copositive matrix.
+    """
+
+    point: Floats
+    shortfalls: Floats
     products: dict[int, Products]
 
 
@@ -41,23 +44,15 @@ class _Direction:
     price: float
 
 
-def repair(
-    outcome: Outcome, point: Floats, room: float = 1e-12, prices: Ints | None = None
-) -> Repaired | None:
+def repair(outcome: Outcome, point: Floats, inward: Floats, room: float) -> Repaired | None:
     """`point` is the solver's, with the decision that is to be certified. None if this fails.
 
-    Eigenvalues end above `room` times the terms that their matrix is summed from.
+    A step along `inward` raises the set's multipliers so as to add curvature. Eigenvalues end above
+    `room` times the terms that their matrix is summed from.
     """
     side, report = outcome.side, outcome.report
     if side is None or report is None or report.dual is None:
         return None
-    layout = side.program.layout
-    # `prices` are unknowns that, like the price of transport, add curvature in all of `xi`.
-    price_columns = layout.named("lambda") if prices is None else prices
-    level_columns = layout.named("s")
-    point = point.copy()
-    point[price_columns] = np.maximum(point[price_columns], 0.0)
-
     moved, rise = [], 0.0
     for cone, found in zip(side.cones, side.multipliers(report.dual), strict=True):
         if not isinstance(cone, FirstCone):
@@ -67,7 +62,7 @@ def repair(
         products = _product_matrices(block, cone.pairs, multipliers)
         margin = room * (_size_of_terms(block, point) + np.abs(products).max(axis=(1, 2)))
         least = np.linalg.eigvalsh(_definite(block, block.matrices(point) - products))[:, 0]
-        direction = _inward_direction(block, price_columns, side.program.cost)
+        direction = _inward_direction(block, inward, abs(float(side.program.cost[:-1] @ inward)))
         if direction is None:
             return None
         steps = 2 * np.maximum(-least, 0.0) + 2 * margin
@@ -77,18 +72,18 @@ def repair(
         pairs = np.vstack([cone.pairs, direction.pairs])
         moved.append((block, products, margin, pairs, np.hstack([multipliers, extra])))
 
-    point[price_columns] += rise
-    levels = np.full(len(level_columns), -np.inf)
-    by_piece = defaultdict(list)
+    point = point + rise * inward
+    shortfalls = np.full(max(1, side.program.layout.samples), -np.inf)
+    by_matrix = defaultdict(list)
     for block, products, margin, pairs, multipliers in moved:
         shortfall = _shortfall(_definite(block, block.matrices(point) - products), margin)
         if shortfall is None:
             return None
-        np.maximum.at(levels, block.members, point[level_columns[block.members]] + shortfall)
+        np.maximum.at(shortfalls, block.members, shortfall)
         coordinates = np.array(block.source.rows)[pairs]
-        by_piece[block.source.piece].append((block.members, coordinates, multipliers))
-    hints = {piece: _gathered(parts, len(levels)) for piece, parts in by_piece.items()}
-    return Repaired(float(point[price_columns].sum()), levels, hints)
+        by_matrix[block.source.number].append((block.members, coordinates, multipliers))
+    hints = {number: _gathered(parts, len(shortfalls)) for number, parts in by_matrix.items()}
+    return Repaired(point, shortfalls, hints)
 
 
 def _definite(block: Block, matrices: Floats) -> Floats:
@@ -113,19 +108,18 @@ def _shortfall(matrices: Floats, margin: Floats) -> Floats | None:
     return floats((solved**2).sum(axis=1) - shifted[:, -1, -1])
 
 
-def _inward_direction(block: Block, price_columns: Ints, cost: Floats) -> _Direction | None:
+def _inward_direction(block: Block, inward: Floats, price_cost: float) -> _Direction | None:
     """The cheapest mix of a higher price and of products of the rows that enclose coordinates."""
     one = block.take(np.zeros(1, dtype=np.intp))
-    unit = np.zeros(len(cost) - 1)
-    unit[price_columns] = 1.0
-    pricing = _definite(one, one.matrices(unit) - one.matrices(0 * unit))[0, :-1, :-1]
+    pricing = _definite(one, one.matrices(inward) - one.matrices(0 * inward))[0, :-1, :-1]
     if pricing.size == 0:
         return _Direction(np.zeros((0, 2), dtype=np.intp), np.zeros(0), 0.0)
     definite = block.source.definite[:-1]
-    price_cost = float(cost[price_columns].sum())
     choices = [definite & ~block.priced]
     # Where the support is far narrower than the radius, its rows hold a coordinate more cheaply.
-    if 0 < 10 * np.diag(pricing)[block.priced[definite]].min(initial=np.inf) < price_cost:
+    # They must hold it where the set's multipliers cannot.
+    curvature = np.diag(pricing)[block.priced[definite]].min(initial=np.inf)
+    if curvature <= 0 or 10 * curvature < price_cost:
         choices.append(definite)
     prices = PRICE_STEPS / (np.abs(pricing).max() or 1.0)
     options = []

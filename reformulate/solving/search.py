@@ -7,31 +7,35 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import TypeAlias
 
 from reformulate.cutting.bracket import Bracket
+from reformulate.cutting.model import Model
 from reformulate.cutting.route import bound_below, refuted, solve_exactly
 from reformulate.cutting.start import Start
-from reformulate.derivation.derive import Derivation
+from reformulate.deadline import Deadline
+from reformulate.derivation.derive import Derivation, derive
 from reformulate.errors import Undecided
 from reformulate.notes import Note, NoteKind, because
 from reformulate.problem.standard import Problem
 from reformulate.solving.atoms import start_from
 from reformulate.solving.certify import certified_upper, estimated_upper, rounded_decision
 from reformulate.solving.conic import ConicSolver
-from reformulate.solving.derived import solve_minimisation
 from reformulate.solving.minimisation import minimisation
+from reformulate.solving.multipliers import Multipliers
 from reformulate.solving.outcome import ACCURATE, Outcome
-from reformulate.solving.prepared import numbers, template
-from reformulate.solving.programs import Reached, program_values, solve_down_to
+from reformulate.solving.prepared import Instance
+from reformulate.solving.programs import Reached, both_values, solve_down_to, solve_minimisation
 from reformulate.solving.solution import ProgramValue, is_closed
-from reformulate.tractable.numeric import NumericProgram
 from reformulate.tractable.size import OverLimit
 
 Progress: TypeAlias = Callable[[str, float, float], None]
 
 # How much worse than an estimate a proved bound may be, and still be preferred.
 WORTH_A_PROOF = 1e-4
+# Seconds for which the proof of a bound that came last may split cones, if there is no time limit.
+SPLITTING_SECONDS = 20
 
 
 @dataclass
@@ -47,6 +51,12 @@ class Search:
     start: Start | None = None
     # The solver found the conic program unbounded, or could not solve it.
     may_fall: bool = False
+    # A conic solution whose bound is to be proved only if the exact route leaves a gap.
+    postponed: tuple[Multipliers, Outcome] | None = None
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(self.problem)
 
     @property
     def is_done(self) -> bool:
@@ -69,14 +79,27 @@ class Search:
         even the sparsest program fits.
         """
         self._tell("deriving")
-        derived = template(self.problem, perturbed=False)
-        program = numbers(derived.reduced, self.problem, None)
-        reached = None
+        derivation = derive(self.problem)
+        instance = Instance.derived(derivation)
+        unknowns = Multipliers(derivation, instance, instance.on_face)
         self._tell("solving the conic programs")
+        if self.model.is_plain or not derivation.structure.is_lifted:
+            reached = self._until_bounds_meet(unknowns, branch)
+            self.may_fall = reached.outcome.may_fall
+        else:
+            reached = self._to_whole_cone(unknowns, branch)
+        if report:
+            self.programs = both_values(derivation, instance, self.solver, reached)
+        if reached.outcome.verdict == "undecided" and self.bracket.upper == math.inf:
+            self.note_failure("The conic programs gave no bound", reached.outcome.reason)
+
+    def _until_bounds_meet(self, unknowns: Multipliers, branch: bool) -> Reached:
+        """Where a worst case is quickly found from the moments, it can spare the larger cones."""
+        reached = None
         try:
-            for outcome in self._hurried(branch).outcomes(program):
+            for outcome in self._hurried(branch).outcomes(unknowns.program):
                 reached = Reached(outcome)
-                if self.problem.is_sample_average or self._meets_lower(program, outcome, branch):
+                if self.problem.is_sample_average or self._meets_lower(unknowns, outcome, branch):
                     break
                 self._tell("solving over a larger cone")
         except OverLimit as refusal:
@@ -84,29 +107,47 @@ class Search:
                 raise
             reached = replace(reached, short=str(refusal))
         assert reached is not None
-        self.may_fall = reached.outcome.may_fall
-        if report:
-            self.programs = program_values(self.problem, derived, None, self.solver, reached)
-        if reached.outcome.verdict == "undecided" and self.bracket.upper == math.inf:
-            self.note_failure("The conic programs gave no bound", reached.outcome.reason)
+        return reached
+
+    def _to_whole_cone(self, unknowns: Multipliers, is_last: bool) -> Reached:
+        """Elsewhere a worst case costs as much as the exact route, which proves both bounds."""
+        reached = solve_down_to(self._hurried(is_last), unknowns.program, -math.inf)
+        outcome = reached.outcome
+        if reached.short and outcome.reason == reached.short:
+            raise OverLimit(reached.short)
+        # Without proofs, the method conic stays quick where the solver merely failed.
+        self.may_fall = outcome.may_fall if self.certify else outcome.verdict == "unbounded"
+        if not is_last:
+            self.postponed = unknowns, outcome
+            return reached
+        self._bound_above(unknowns, outcome, self._splitting_deadline, branch=True)
+        if self.certify:
+            self._bound_below(outcome)
+        else:
+            text = "No lower bound was sought, because no proof was asked for."
+            self.note(Note(NoteKind.OPEN_GAP, text))
+        return reached
 
     def through_form(self, form: str, derivation: Derivation, *, branch: bool) -> None:
         """The same from an alternative form, whose price and levels are those of the proof."""
         self._tell(f"solving the form {form}")
-        solved = solve_minimisation(minimisation(derivation), self.solver)
+        source = minimisation(derivation)
+        solved = solve_minimisation(source, self.solver)
         self.programs = {form.replace("-", "_"): solved.value}
         self.may_fall = solved.outcome.may_fall
-        self._meets_lower(solved.program, solved.outcome, branch)
+        self._meets_lower(
+            Multipliers(derivation, source.instance, solved.program), solved.outcome, branch
+        )
         if solved.outcome.verdict == "undecided" and self.bracket.upper == math.inf:
             self.note_failure(f"The form {form} gave no bound", solved.outcome.reason)
 
     def perturbed(self, delta: Fraction) -> None:
         """The programs with delta, which bound nothing over a tractable cone."""
         self._tell("solving the conic programs with delta")
-        derived = template(self.problem, perturbed=True)
-        program = numbers(derived.reduced, self.problem, delta)
-        reached = solve_down_to(self.solver, program, -math.inf)
-        self.programs = program_values(self.problem, derived, delta, self.solver, reached)
+        derivation = derive(self.problem, delta=delta)
+        instance = Instance.derived(derivation)
+        reached = solve_down_to(self.solver, instance.on_face, -math.inf)
+        self.programs = both_values(derivation, instance, self.solver, reached)
 
     def exactly(self) -> None:
         self._tell("closing the gap")
@@ -120,6 +161,8 @@ class Search:
         # Its notes are the last word on what is still missing.
         self.bracket = replace(self.bracket, notes=())
         self._take(found)
+        if self.postponed and not self.is_done:
+            self._bound_above(*self.postponed, self._splitting_deadline, branch=True)
 
     def confirm_falling(self) -> None:
         """A solver's ray proves nothing, so the exact route does. Only `-inf` is taken from it."""
@@ -140,29 +183,46 @@ class Search:
             if proof := refuted(self.problem, self.solver.deadline):
                 self.bracket = Bracket(lower=math.inf, lower_proof=proof)
 
-    def _meets_lower(self, program: NumericProgram, outcome: Outcome, branch: bool) -> bool:
+    def _meets_lower(self, unknowns: Multipliers, outcome: Outcome, branch: bool) -> bool:
         """A sparser cone whose value meets a lower bound has the value of every larger one."""
-        problem, deadline = self.problem, self.solver.deadline
-        x = rounded_decision(problem, program, outcome, deadline)
+        self._bound_above(unknowns, outcome, self.solver.deadline, branch)
+        solved = outcome.verdict == "solved"
+        if not (solved and is_closed(self.bracket.lower, outcome.copositive, ACCURATE)):
+            self.start = start_from(outcome, unknowns, self.problem.uncertainty.size) or self.start
+            self._bound_below(outcome)
+        reference = outcome.copositive if solved or outcome.verdict == "infeasible" else math.inf
+        return is_closed(self.bracket.lower, reference, 2.5 * ACCURATE)
+
+    def _bound_above(
+        self, unknowns: Multipliers, outcome: Outcome, deadline: Deadline, branch: bool
+    ) -> None:
+        held = self.bracket
+        if held.upper_proof and is_closed(outcome.copositive, held.upper, ACCURATE):
+            return
+        x = rounded_decision(self.problem, unknowns.program, outcome, deadline)
         if x is not None:
             self._take(estimated_upper(outcome, x))
         if x is not None and self.certify:
             self._tell("proving the upper bound")
-            self._take(certified_upper(problem, program, outcome, x, deadline, branch=branch))
-        solved = outcome.verdict == "solved"
-        if not (solved and is_closed(self.bracket.lower, outcome.copositive, ACCURATE)):
-            self._tell("seeking the worst case")
-            self.start = start_from(problem, outcome, program.layout) or self.start
-            found = bound_below(
-                problem,
-                start=self.start,
-                target=outcome.copositive if solved else None,
-                deadline=deadline,
-                progress=self._relay("seeking the worst case"),
-            )
-            self._take(replace(found, upper=math.inf, upper_proof=None))
-        reference = outcome.copositive if solved or outcome.verdict == "infeasible" else math.inf
-        return is_closed(self.bracket.lower, reference, 2.5 * ACCURATE)
+            self._take(certified_upper(self.model, unknowns, outcome, x, deadline, branch=branch))
+
+    def _bound_below(self, outcome: Outcome) -> None:
+        self._tell("seeking the worst case")
+        found = bound_below(
+            self.problem,
+            start=self.start,
+            target=outcome.copositive if outcome.verdict == "solved" else None,
+            deadline=self.solver.deadline,
+            progress=self._relay("seeking the worst case"),
+        )
+        self._take(replace(found, upper=math.inf, upper_proof=None))
+
+    @property
+    def _splitting_deadline(self) -> Deadline:
+        deadline, reason = self.solver.deadline, f"the proof takes over {SPLITTING_SECONDS} s"
+        return (
+            deadline.within(SPLITTING_SECONDS, reason) if math.isinf(deadline.moment) else deadline
+        )
 
     def _hurried(self, conic_only: bool) -> ConicSolver:
         """The solver with part of the time, so that some is left to turn its work into bounds."""

@@ -14,7 +14,7 @@ from reformulate.backends.registry import get_backend
 from reformulate.cutting.emptiness import require_distribution
 from reformulate.deadline import Deadline
 from reformulate.derivation.alternatives import derive_form
-from reformulate.errors import InputError
+from reformulate.errors import InputError, Undecided
 from reformulate.notes import INTERRUPTION, NoteKind, because
 from reformulate.problem.numbers import exact_number
 from reformulate.problem.overrides import require_numbers, with_fixed, with_radius
@@ -24,9 +24,9 @@ from reformulate.relation import Relation
 from reformulate.solving.conic import ConicSolver
 from reformulate.solving.explanation import final_notes
 from reformulate.solving.idle_bounds import run_presolved
-from reformulate.solving.programs import vetted
 from reformulate.solving.search import Progress, Search
 from reformulate.solving.solution import ProgramValue, Solution, solution_of
+from reformulate.solving.vetting import vetted
 from reformulate.tractable.cones import ConeChoice
 from reformulate.tractable.size import OverLimit
 
@@ -116,17 +116,17 @@ def solve(
 
 def _run(search: Search, method: Method, delta: Fraction | None) -> None:
     conic = method == "conic"
-    if delta is not None:
-        search.perturbed(delta)
     refusal = None
-    if method != "exact" or not search.solver.cone.is_first:
-        try:
+    try:
+        if delta is not None:
+            search.perturbed(delta)
+        if method != "exact" or not search.solver.cone.is_first:
             search.through_cone(branch=conic, report=delta is None)
-        except OverLimit as limit:
-            if conic:
-                remedy = "try the cone sos0, fewer samples, or the method exact"
-                raise InputError("method conic", str(limit), remedy) from None
-            refusal = because(NoteKind.ROUTE_FAILED, "The conic programs were left out", limit)
+    except Undecided as reason:
+        if conic and isinstance(reason, OverLimit):
+            remedy = "try the cone sos0, fewer samples, or the method exact"
+            raise InputError("method conic", str(reason), remedy) from None
+        refusal = because(NoteKind.ROUTE_FAILED, "The conic programs were left out", reason)
     # A sample average's derived program is linear, and the exact route solves that very program.
     if not search.is_done and (not conic or search.problem.is_sample_average):
         search.exactly()

@@ -4,39 +4,84 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from reformulate.entries.program import Domain
-from reformulate.rational.arrays import ONE, Exact, Mask, identity, zeros
+from reformulate.errors import Undecided
+from reformulate.rational.arrays import Exact, Mask, exact, identity, zeros
 from reformulate.rational.linear import null_space, row_reduce
 from reformulate.rational.polyhedra import relative_interior
+from reformulate.rational.polynomial import Polynomial
 from reformulate.tractable.forms import Form
 
 
 @dataclass(frozen=True, eq=False)
 class Face:
-    """A domain's span, with the equalities that its signs imply, and a point inside it."""
+    """A domain's span, with the equalities that its signs imply, and a point inside it.
+
+    Where a row holds the sample, the sample counts as further coordinates, just before the last.
+    The span is then right for every sample, though for some it may not be the least.
+    """
 
     domain: Domain
+    equalities: Exact
+    parameters: tuple[Polynomial, ...]
     inside: Exact
-    basis: Exact
 
     @classmethod
     def of(cls, domain: Domain) -> Face:
-        inside = relative_interior(domain.equalities, domain.nonnegative)
-        return cls(domain, inside, _span(domain, _vanishing(domain.nonnegative, inside)))
+        equalities, signs = domain.equalities, domain.nonnegative
+        constants = [Polynomial.of(entry) for entry in equalities[:, -1]]
+        monomials = sorted({m for entry in constants for m in entry.terms if m})
+        if monomials:
+            columns = [[entry.terms.get(m, 0) for m in (*monomials, ())] for entry in constants]
+            equalities = np.hstack([equalities[:, :-1], exact(columns)])
+            signs = np.insert(signs, -1, [False] * len(monomials))
+        inside = relative_interior(equalities, signs)
+        if not inside[-1]:
+            raise Undecided("no scenario of one of the set's cells has a feasible multiplier")
+        inside = np.append(inside[: len(domain.nonnegative) - 1], inside[-1])
+        return cls(domain, equalities, tuple(Polynomial({m: 1}) for m in monomials), inside)
+
+    @cached_property
+    def basis(self) -> Exact:
+        """Only the last column moves the last coordinate, and only it may hold the sample."""
+        return self._span(())
 
     def basis_without(self, rays: Exact) -> Exact:
         """A basis of a complement of the columns `rays` in the span."""
-        pinned = row_reduce(rays.T)[1]
-        return _span(self.domain, [*_vanishing(self.domain.nonnegative, self.inside), *pinned])
+        return self._span(row_reduce(rays.T)[1])
 
     @property
     def complement(self) -> Exact:
         """Unit columns that extend the basis to the whole space."""
-        spanned = row_reduce(self.basis.T)[1]
-        return np.delete(identity(len(self.basis)), spanned, axis=1)
+        spanned = row_reduce(self.basis[:, :-1].T)[1]
+        return np.delete(identity(len(self.basis)), [*spanned, -1], axis=1)
+
+    def _span(self, pinned: Iterable[int]) -> Exact:
+        """Late coordinates are solved for first, and centred ones last.
+
+        So the scenario keeps its own coordinates, and with them the sparsity of the form.
+        """
+        domain, last = self.domain, len(self.inside) - 1
+        zero = {*_vanishing(domain.nonnegative, self.inside), *pinned}
+        order = sorted(set(range(last)) - zero, key=lambda a: (a in domain.centre, -a))
+        kernel = null_space(self.equalities[:, [*order, *range(last, self.equalities.shape[1])]])
+        factors = kernel[len(order) :]
+        count = int(np.count_nonzero(~factors.any(axis=0)))
+        if kernel.shape[1] - count < len(factors) and not domain.centre:
+            raise Undecided("one of the set's cells may be empty for some samples")
+        point = kernel[:, -1].copy()
+        for column in kernel[:, count:-1].T:
+            own = np.flatnonzero(column[len(order) :])[-1]
+            for a in np.flatnonzero(column[: len(order)]):
+                point[a] += self.parameters[own] * column[a]
+        basis = zeros(last + 1, count + 1)
+        basis[order, :-1] = kernel[: len(order), :count][:, ::-1]
+        basis[[*order, last], -1] = point[[*range(len(order)), -1]]
+        return basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +104,14 @@ def null_rays(form: Form, domain: Domain) -> list[NullRays]:
     for held in dict.fromkeys(frozenset(pair[side] for pair in products) for side in (0, 1)):
         moving = np.ones(last + 1, dtype=bool)
         moving[[*held, last]] = False
-        rays = _rays_within(domain, moving)
+        rays = rays_within(domain, moving)
         if rays is not None and not any((rays.moving <= known.moving).all() for known in found):
             found.append(rays)
     return found
 
 
-def _rays_within(domain: Domain, moving: Mask) -> NullRays | None:
+def rays_within(domain: Domain, moving: Mask) -> NullRays | None:
+    """The rays that move no other coordinates than these, of which the last is not one."""
     moving = _unblocked(domain, moving)
     if not moving.any():
         return None
@@ -82,7 +128,7 @@ def _rays_within(domain: Domain, moving: Mask) -> NullRays | None:
 
 def _unblocked(domain: Domain, moving: Mask) -> Mask:
     """Hold the coordinates of each equality whose moving terms have one sign; often that is all."""
-    filled = np.nonzero(domain.equalities)
+    filled = np.nonzero(domain.equalities[:, :-1])
     signs = np.zeros(domain.equalities.shape, dtype=int)
     signs[filled] = np.where(domain.equalities[filled] > 0, 1, -1)
     while True:
@@ -96,19 +142,3 @@ def _unblocked(domain: Domain, moving: Mask) -> Mask:
 
 def _vanishing(nonnegative: Mask, inside: Exact) -> list[int]:
     return [a for a, value in enumerate(inside) if nonnegative[a] and value == 0]
-
-
-def _span(domain: Domain, zero: Iterable[int]) -> Exact:
-    """The last column is the only one that moves the last coordinate.
-
-    Late coordinates are solved for first, and centred ones last, so that the uncertainty keeps its
-    own coordinates, and with them the sparsity of the form.
-    """
-    last = len(domain.nonnegative) - 1
-    gone = set(zero)
-    order = sorted(set(range(last)) - gone, key=lambda a: (a in domain.centre, -a))
-    kernel = null_space(domain.equalities[:, [*order, last]])
-    basis = zeros(last + 1, kernel.shape[1])
-    basis[[*order, last]] = kernel
-    assert basis[last, -1] == ONE, "a validated problem has a domain that is not empty"
-    return basis[:, [*range(kernel.shape[1] - 2, -1, -1), -1]]

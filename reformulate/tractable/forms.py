@@ -22,7 +22,7 @@ def sparse_rows(basis: Exact) -> list[list[tuple[int, Any]]]:
     # Integers multiply many times faster than fractions, and most entries are 1 or -1.
     return [
         [
-            (k, v.numerator if v.denominator == 1 else v)
+            (k, v if isinstance(v, Polynomial) or v.denominator != 1 else v.numerator)
             for k, v in enumerate(row)
             if v is not ZERO and v
         ]

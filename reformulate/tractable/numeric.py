@@ -26,7 +26,7 @@ class Data:
 
     samples: Floats
     weights: Floats
-    scalars: Mapping[Symbol, float]
+    scalars: Mapping[Symbol, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,6 +171,11 @@ def instantiate(program: ReducedProgram, data: Data) -> NumericProgram:
     return NumericProgram(layout, cost, tuple(found), blocks, np.array(integer, dtype=np.intp))
 
 
+def affine_map(entries: list[Polynomial], layout: Layout, data: Data, per_sample: bool) -> Any:
+    """The matrix that takes `(v, 1)` to the entries' values, for each sample if `per_sample`."""
+    return _Terms(layout, data).matrix(entries, per_sample)
+
+
 def _block(form: ReducedForm, terms: _Terms) -> Block:
     count = terms.layout.samples if form.per_sample else 1
     places = np.array(list(form.form), dtype=np.intp).reshape(-1, 2)
@@ -232,7 +237,7 @@ class _Terms:
     def _datum(self, symbol: Symbol) -> Any:
         if symbol.name == SAMPLE:
             return self.data.samples[:, symbol.position[0]]
-        return self.data.weights if symbol == WEIGHT else self.data.scalars[symbol]
+        return self.data.weights if symbol == WEIGHT else float(self.data.scalars[symbol])
 
 
 def sparse_matrix(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> Any:

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from reformulate.entries.program import Cone, Domain, EntryProgram, VectorConstraint
-from reformulate.rational.arrays import Exact, Mask, zeros
+from reformulate.rational.arrays import ONE, Exact, Mask, zeros
 from reformulate.rational.linear import row_reduce
 from reformulate.rational.polynomial import Polynomial, Symbol
 from reformulate.tractable.face import Face, NullRays, null_rays
 from reformulate.tractable.forms import Form, change_coordinates, form_of, keep_terms, sparse_rows
-from reformulate.tractable.substitution import absorb_into_level, eliminate_corner_definitions
+from reformulate.tractable.substitution import Change, simplified
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class ReducedForm:
 
     The coordinates that are not `definite` run along null rays, or off the face. `rows` lists the
     coordinates of `z` whose signs are worth multiplying, the homogenising one last. `lifted` is the
-    form in `z`, less the multipliers that vanished.
+    form in `z`, less the multipliers that vanished. `number` counts the copositive matrices.
     """
 
     form: Form
@@ -42,7 +42,7 @@ class ReducedForm:
     lifted: Form
     domain: Domain
     per_sample: bool
-    piece: int
+    number: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,13 @@ class ReducedProgram:
 
     rest: EntryProgram
     forms: tuple[ReducedForm, ...]
+    changes: tuple[Change, ...] = ()
+
+    def rewritten(self, entry: Polynomial) -> Polynomial:
+        """A polynomial in the given program's unknowns, in terms of those that are left."""
+        for change in self.changes:
+            entry = entry if change.keys().isdisjoint(entry.symbols) else entry.substitute(change)
+        return entry
 
     @property
     def has_null_rays(self) -> bool:
@@ -63,7 +70,7 @@ def reduce_program(program: EntryProgram, *, keep_gap: bool = False) -> ReducedP
     A matrix must annihilate its null rays in the whole space and not only on the face. That is all
     that the face forgets, so `keep_gap` retains the products of a ray with the other directions.
     """
-    program = absorb_into_level(eliminate_corner_definitions(program))
+    program, changes = simplified(program)
     copositive = [m for m in program.matrices if m.cone is Cone.COPOSITIVE]
     program = replace(program, matrices=tuple(m for m in program.matrices if m not in copositive))
     faces: dict[int, Face] = {}
@@ -76,16 +83,17 @@ def reduce_program(program: EntryProgram, *, keep_gap: bool = False) -> ReducedP
     signed = {u.symbol for u in program.unknowns if u.nonnegative}
 
     forms, corners = [], []
-    for matrix, (form, face) in zip(copositive, lifted, strict=True):
+    for number, (matrix, (form, face)) in enumerate(zip(copositive, lifted, strict=True)):
         form = keep_terms(form, idle.isdisjoint)
-        corner = _least_value(form, face.domain, signed)
+        may_be_empty = face.parameters and not face.domain.centre
+        corner = None if may_be_empty else _least_value(form, face.domain, signed)
         if corner is None:
-            forms.append(_on_face(form, face, keep_gap, matrix.per_sample, matrix.piece))
+            forms.append(_on_face(form, face, keep_gap, matrix.per_sample, number))
         else:
             corners.append(VectorConstraint(Cone.NONNEGATIVE, (corner,), matrix.per_sample))
     unknowns = tuple(u for u in program.unknowns if u.symbol not in idle)
     rest = replace(program, unknowns=unknowns, vectors=(*program.vectors, *corners))
-    return ReducedProgram(rest, tuple(forms))
+    return ReducedProgram(rest, tuple(forms), (*changes, dict.fromkeys(idle, Polynomial())))
 
 
 def _idle_unknowns(rest: EntryProgram, lifted: list[tuple[Form, Face]]) -> set[Symbol]:
@@ -121,7 +129,7 @@ def _least_value(form: Form, domain: Domain, signed: set[Symbol]) -> Polynomial 
     return corner if is_distance else None
 
 
-def _on_face(form: Form, face: Face, keep_gap: bool, per_sample: bool, piece: int) -> ReducedForm:
+def _on_face(form: Form, face: Face, keep_gap: bool, per_sample: bool, number: int) -> ReducedForm:
     domain = face.domain
     order = len(domain.nonnegative)
     rays = null_rays(form, domain)
@@ -157,7 +165,7 @@ def _on_face(form: Form, face: Face, keep_gap: bool, per_sample: bool, piece: in
         form,
         domain,
         per_sample,
-        piece,
+        number,
     )
 
 
@@ -172,7 +180,7 @@ def _origin(face: Face, span: Exact) -> tuple[Polynomial, ...]:
         at = {k: face.inside[a] / face.inside[-1] for k, a in own.items()}
     at[span.shape[1] - 1] = 1
     return tuple(
-        centre[a] if a in centre else Polynomial.sum(at[k] * v for k, v in row if k in at)
+        centre[a] if a in centre else Polynomial.sum(v * at[k] for k, v in row if k in at)
         for a, row in enumerate(rows)
     )
 
@@ -186,6 +194,7 @@ def _distinct_rows(span: Exact, nonnegative: Mask) -> tuple[int, ...]:
     seen: dict[Any, int] = {}
     for a, row in enumerate(sparse_rows(span)):
         if row and nonnegative[a]:
-            size = abs(span[a, row[0][0]])
-            seen[tuple((k, v / size) for k, v in row)] = a
+            first = row[0][1]
+            unit = ONE if isinstance(first, Polynomial) else ONE / abs(first)
+            seen[tuple((k, v * unit) for k, v in row)] = a
     return tuple(sorted(seen.values()))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
+from typing import TypeAlias
 
 from reformulate.entries.program import WEIGHT, Cone, EntryProgram, Unknown
 from reformulate.rational.polynomial import Polynomial, Symbol
@@ -10,8 +11,11 @@ from reformulate.rational.polynomial import Polynomial, Symbol
 LEVEL = "s"
 MULTIPLIERS = ("psi", "phi")
 
+# What was put in place of some unknowns.
+Change: TypeAlias = Mapping[Symbol, Polynomial]
 
-def substitute(program: EntryProgram, values: Mapping[Symbol, Polynomial]) -> EntryProgram:
+
+def substitute(program: EntryProgram, values: Change) -> EntryProgram:
     def changed(entry: Polynomial) -> Polynomial:
         return entry if values.keys().isdisjoint(entry.symbols) else entry.substitute(values)
 
@@ -29,7 +33,7 @@ def substitute(program: EntryProgram, values: Mapping[Symbol, Polynomial]) -> En
     )
 
 
-def without(program: EntryProgram, values: Mapping[Symbol, Polynomial]) -> EntryProgram:
+def without(program: EntryProgram, values: Change) -> EntryProgram:
     """The program with these unknowns replaced, and with no constraint that became `0 == 0`."""
     program = substitute(program, values)
     return replace(
@@ -39,7 +43,14 @@ def without(program: EntryProgram, values: Mapping[Symbol, Polynomial]) -> Entry
     )
 
 
-def eliminate_corner_definitions(program: EntryProgram) -> EntryProgram:
+def simplified(program: EntryProgram) -> tuple[EntryProgram, list[Change]]:
+    """The program after both changes below, and what was changed, in order."""
+    program, changes = _without_corner_definitions(program)
+    shift = _level_shift(program)
+    return substitute(program, shift), [*changes, shift]
+
+
+def _without_corner_definitions(program: EntryProgram) -> tuple[EntryProgram, list[Change]]:
     """From `corner = s + kappa` and `kappa = f`, to `corner = s + f`."""
     in_corners = {
         symbol
@@ -47,12 +58,14 @@ def eliminate_corner_definitions(program: EntryProgram) -> EntryProgram:
         for symbol in matrix.entries.get((matrix.order - 1,) * 2, Polynomial()).symbols
     }
     definable = in_corners - program.objective.symbols
+    changes: list[Change] = []
     for unknown in program.unknowns:
         if unknown.symbol in definable and unknown.symbol.name not in ("x", "theta", *MULTIPLIERS):
             definition = _definition(program, unknown)
             if definition is not None:
-                program = without(program, {unknown.symbol: definition})
-    return program
+                changes.append({unknown.symbol: definition})
+                program = without(program, changes[-1])
+    return program, changes
 
 
 def _definition(program: EntryProgram, unknown: Unknown) -> Polynomial | None:
@@ -69,26 +82,28 @@ def _definition(program: EntryProgram, unknown: Unknown) -> Polynomial | None:
     return None
 
 
-def absorb_into_level(program: EntryProgram) -> EntryProgram:
+def _level_shift(program: EntryProgram) -> Change:
     """From `s + rest` in the objective, to `s` there and `s - rest` in the corner.
 
-    `rest` is the remainder of a sample's summand, or without samples the multipliers' terms.
+    `rest` is the remainder of a sample's summand, or without samples the terms of the multipliers
+    and of the centre. The form at its centre is then `s`, and no difference of large terms.
     """
     levels = [u for u in program.unknowns if u.symbol.name == LEVEL and not u.nonnegative]
     if len(levels) != 1:
-        return program
+        return {}
     level = levels[0].symbol
     summand = program.objective.coefficient(WEIGHT) if levels[0].per_sample else program.objective
     factor = summand.coefficient(level)
     if not factor or factor.symbols:
-        return program
+        return {}
+    centres = (at for m in program.matrices if m.domain for at in m.domain.centre.values())
+    absorbed = {*MULTIPLIERS, *(symbol.name for at in centres for symbol in at.symbols)}
     rest = Polynomial(
         {
             monomial: coefficient
             for monomial, coefficient in summand.terms.items()
             if level not in monomial
-            and (levels[0].per_sample or any(s.name in MULTIPLIERS for s in monomial))
+            and (levels[0].per_sample or any(s.name in absorbed for s in monomial))
         }
     )
-    shifted = Polynomial.of(level) - rest * (Fraction(1) / factor.constant)
-    return substitute(program, {level: shifted})
+    return {level: Polynomial.of(level) - rest * (Fraction(1) / factor.constant)}

@@ -12,9 +12,9 @@ from reformulate.entries.program import EntryProgram
 from reformulate.problem.standard import Problem
 from reformulate.relation import Relation
 from reformulate.solving.conic import ConicSolver
-from reformulate.solving.derived import solve_minimisation
 from reformulate.solving.minimisation import minimisation
 from reformulate.solving.outcome import USABLE
+from reformulate.solving.programs import solve_minimisation
 from reformulate.solving.solution import ProgramValue
 from reformulate.tractable.cones import ConeChoice
 from verify.referee.reading import Reading

@@ -85,8 +85,9 @@ def test_auto_does_without_a_program_too_large(monkeypatch):
 
 def test_a_new_radius_or_delta_reuses_the_lowering(monkeypatch):
     problem, lowered = load(spec_path("hinges")), []
-    lower = prepared.lower
-    monkeypatch.setattr(prepared, "lower", lambda d: lowered.append(d) or lower(d))
+    lower = prepared._lower
+    prepared._templates.clear()
+    monkeypatch.setattr(prepared, "_lower", lambda *a: lowered.append(a) or lower(*a))
     values = [solve(problem, radius=r, delta=r, backend="clarabel").upper for r in (0.1, 0.2, 0.3)]
     assert len(lowered) == 2
     assert values[0] < values[1] < values[2] == pytest.approx(EXPECTED["hinges"]["value"], abs=1e-6)

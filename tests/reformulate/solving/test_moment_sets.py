@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from reformulate.cutting import run
+from reformulate.derivation.derive import derive
 from reformulate.problem.ambiguity import Chebyshev
 from reformulate.problem.risk import CVaR
-from reformulate.solving.prepared import template
+from reformulate.solving.prepared import Instance
 from reformulate.solving.solve import solve
 from reformulate.spec.file import load
 from reformulate.spec.matrices import from_matrices
@@ -135,9 +136,11 @@ def test_the_conic_bound_is_proved_without_splitting():
 def test_new_samples_reuse_the_exact_work():
     first = newsvendor([[8], [12]], Chebyshev(1, 0))
     second = newsvendor([[1], [2], [6]], Chebyshev(2, 1))
-    assert template(first, perturbed=False) is template(second, perturbed=False)
+    assert Instance.derived(derive(first)).template is Instance.derived(derive(second)).template
     riskier = replace(first, risk=CVaR(Fraction(1, 2)))
-    assert template(first, perturbed=False) is not template(riskier, perturbed=False)
+    assert (
+        Instance.derived(derive(first)).template is not Instance.derived(derive(riskier)).template
+    )
 
 
 @pytest.mark.parametrize(

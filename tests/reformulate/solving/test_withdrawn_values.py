@@ -6,8 +6,8 @@ import pytest
 
 from reformulate.cutting.bracket import Bracket
 from reformulate.relation import Relation
-from reformulate.solving.programs import vetted
 from reformulate.solving.solution import ProgramValue
+from reformulate.solving.vetting import vetted
 
 
 @pytest.mark.parametrize("relation", Relation)

@@ -13,7 +13,7 @@ from reformulate.derivation.lowering import lower
 from reformulate.entries.program import RADIUS, SAMPLE, WEIGHT, Cone
 from reformulate.rational.polynomial import Symbol
 from reformulate.solving.conic import ConicSolver
-from reformulate.solving.prepared import numbers, template
+from reformulate.solving.prepared import Instance
 from reformulate.solving.solve import solve
 from reformulate.spec.file import load, loads
 from reformulate.tractable.assembly import copositive_side
@@ -26,19 +26,19 @@ CLARABEL = get_backend("clarabel")
 
 
 def test_the_multipliers_vanish_and_the_order_falls():
-    reduced = template(load(spec_path("hinges-gap")), perturbed=False).reduced
+    reduced = Instance.derived(derive(load(spec_path("hinges-gap")))).template.reduced
     assert {u.symbol.name for u in reduced.rest.unknowns} == {"lambda", "s"}
     assert [(len(f.origin), len(f.definite)) for f in reduced.forms] == [(2 + 8 + 2 + 1, 2 + 4 + 1)]
 
 
 def test_a_flat_piece_needs_no_cone():
-    reduced = template(load(spec_path("restaurant")), perturbed=False).reduced
-    assert [form.piece for form in reduced.forms] == [1]
+    reduced = Instance.derived(derive(load(spec_path("restaurant")))).template.reduced
+    assert [form.number for form in reduced.forms] == [1]
 
 
 def test_the_solved_moments_are_a_solution_of_the_derived_dual():
     problem = load(spec_path("hinges"))
-    program = numbers(template(problem, perturbed=False).reduced, problem, None)
+    program = Instance.derived(derive(problem)).on_face
     *_, outcome = ConicSolver(CLARABEL, ConeChoice(), NEVER).outcomes(program)
     block = outcome.side.cones[0].block
     dual = lower(derive(problem, program="completely-positive"))
@@ -76,7 +76,7 @@ def test_the_solved_moments_are_a_solution_of_the_derived_dual():
 @pytest.mark.parametrize("name", ["hinges", "spot-market", "balance", "temporal"])
 def test_the_copositive_side_solved_on_its_own(name, pattern):
     problem = load(spec_path(name))
-    program = numbers(template(problem, perturbed=False).reduced, problem, None)
+    program = Instance.derived(derive(problem)).on_face
     form = copositive_side(program, [first_cone(b, pattern(b)) for b in program.blocks])
     value = measure(form, CLARABEL.solve(form)).primal_value
     assert value == pytest.approx(EXPECTED[name]["first_cone"], abs=1e-5)

@@ -5,9 +5,10 @@ import pytest
 
 from reformulate.backends.registry import get_backend
 from reformulate.deadline import NEVER
+from reformulate.derivation.derive import derive
 from reformulate.solving.conic import ConicSolver
 from reformulate.solving.outcome import solve_moments
-from reformulate.solving.prepared import numbers, template
+from reformulate.solving.prepared import Instance
 from reformulate.solving.solve import solve
 from reformulate.spec.file import load
 from reformulate.tractable import folding, tightening
@@ -26,7 +27,7 @@ CLARABEL = get_backend("clarabel")
 
 
 def numeric(problem):
-    return numbers(template(problem, perturbed=False).reduced, problem, None)
+    return Instance.derived(derive(problem)).on_face
 
 
 def value_over(pattern, program):
