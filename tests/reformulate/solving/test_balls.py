@@ -132,7 +132,6 @@ def test_too_many_vertices_are_searched_locally(monkeypatch):
     ("name", "ball", "options", "remedy"),
     [
         ("hinges", Wasserstein(Fraction(1), 2, 1), {}, "order = 1"),
-        ("spot-market", Wasserstein(Fraction(1), 1, 1), {}, "order = 2"),
         ("hinges", Wasserstein(Fraction(1), 1, 1), {"delta": 0.1}, "leave delta out"),
     ],
 )

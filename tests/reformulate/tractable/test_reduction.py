@@ -140,7 +140,7 @@ def test_a_gap_with_no_obstruction():
     assert solution.lower == pytest.approx(0.5, abs=1e-6)
 
 
-def test_a_robust_problem_on_an_unbounded_support_claims_no_copositive_value():
+def test_rays_of_the_support_that_are_null_leave_the_copositive_value_decided():
     problem = loads("""
         [uncertainty]
         variables = ["xi"]
@@ -154,5 +154,5 @@ def test_a_robust_problem_on_an_unbounded_support_claims_no_copositive_value():
     """)
     solution = solve(problem, method="conic")
     assert solution.status == "optimal" and solution.lower == pytest.approx(3)
-    assert solution.programs["copositive"].value is None
+    assert solution.programs["copositive"].value == pytest.approx(3)
     assert solution.programs["completely_positive"].value == pytest.approx(3, abs=1e-6)
