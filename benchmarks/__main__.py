@@ -13,8 +13,8 @@ import reformulate
 import verify
 from benchmarks.measure import COMMAND, header, route, row, run
 from benchmarks.problems import hinges, named
+from reformulate.conic.accuracy import is_closed
 from reformulate.deadline import Deadline
-from reformulate.solving.solution import is_closed
 from verify.checker import check
 from verify.strategies.classes import set_name
 

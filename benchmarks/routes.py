@@ -78,11 +78,11 @@ def printed(problem: Problem, solver: str) -> dict[str, Any]:
 def one_call(problem: Problem) -> dict[str, Any]:
     """The minimal face and the sparse pattern, in one call of Clarabel: no folding, no bounds."""
     from reformulate.backends.registry import get_backend
+    from reformulate.conic.assembly import moment_side
+    from reformulate.conic.first_cone import first_cone
+    from reformulate.conic.sparsity import sparse_pattern
+    from reformulate.conic.template import Instance
     from reformulate.derivation.derive import derive
-    from reformulate.solving.prepared import Instance
-    from reformulate.tractable.assembly import moment_side
-    from reformulate.tractable.first_cone import first_cone
-    from reformulate.tractable.sparsity import sparse_pattern
 
     program = Instance.derived(derive(problem)).on_face
     side = moment_side(program, [first_cone(b, sparse_pattern(b)) for b in program.blocks])

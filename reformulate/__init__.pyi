@@ -6,6 +6,7 @@ from .ambiguity.gelbrich import Gelbrich as Gelbrich
 from .ambiguity.robust import Robust as Robust
 from .ambiguity.total_variation import TotalVariation as TotalVariation
 from .ambiguity.wasserstein import Wasserstein as Wasserstein
+from .conic.solve_program import solve_program as solve_program
 from .derivation.alternatives import derive_alternative as derive_alternative
 from .derivation.derive import Derivation as Derivation
 from .derivation.derive import derive as derive
@@ -34,7 +35,6 @@ from .problem.risk import MeanCVaR as MeanCVaR
 from .problem.standard import Problem as Problem
 from .proofs.copositivity import copositive as copositive
 from .relation import Relation as Relation
-from .solving.derived import solve_program as solve_program
 from .solving.solution import Solution as Solution
 from .solving.solve import solve as solve
 from .spec.cvxpy_model import from_cvxpy as from_cvxpy

@@ -12,6 +12,10 @@ import numpy as np
 
 from paper_checks.experiments.gap_tables import INSTANCE, REAL_GAP
 from reformulate.backends.registry import get_backend
+from reformulate.conic.cones import ConeChoice
+from reformulate.conic.minimisation import minimisation
+from reformulate.conic.solver import ConicSolver
+from reformulate.conic.values import ProgramValue, Solved, solve_minimisation
 from reformulate.deadline import NEVER
 from reformulate.derivation.alternatives import derive_alternative
 from reformulate.errors import Undecided
@@ -19,15 +23,11 @@ from reformulate.problem.standard import Problem
 from reformulate.proofs.steps import Leaf
 from reformulate.proofs.upper import Majorant, UpperProof
 from reformulate.rational.arrays import Floats, round_up
-from reformulate.solving.conic import ConicSolver
-from reformulate.solving.minimisation import minimisation
-from reformulate.solving.programs import Solved, solve_minimisation
-from reformulate.solving.search import Search
-from reformulate.solving.solution import ProgramValue, Solution
+from reformulate.solving.routes import Search
+from reformulate.solving.solution import Solution
 from reformulate.solving.solve import solve
 from reformulate.spec.matrices import from_matrices
 from reformulate.studies.rows import Task, seed_for
-from reformulate.tractable.cones import ConeChoice
 
 # Short decimals keep the exact proofs small.
 DECIMALS = 4

@@ -16,10 +16,10 @@ from paper_checks.ledger.checks import Check, Doubt, Form, Once, Statement, Surv
 from paper_checks.statements.judging import agree, integers
 from paper_checks.statements.refereed import Refereed
 from reformulate.algebra.expression import Expression, matrix, vector
+from reformulate.conic.solve_program import solve_program
 from reformulate.derivation.alternatives import derive_alternative
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import exact, identity, zeros
-from reformulate.solving.derived import solve_program
 from reformulate.spec.matrices import from_matrices
 from verify.claims.claim import Refuted
 from verify.claims.truth import number

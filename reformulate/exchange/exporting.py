@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from reformulate.conic.numeric import Ints
 from reformulate.derivation.derive import Derivation
 from reformulate.errors import InputError
 from reformulate.exchange.cbf import to_cbf
@@ -20,7 +21,6 @@ from reformulate.exchange.sdpa import to_sdpa
 from reformulate.files import require_writable, write_atomically
 from reformulate.problem.standard import Problem
 from reformulate.relation import Relation
-from reformulate.tractable.numeric import Ints
 
 FORMATS = {".cbf": "CBF", ".dat-s": "SDPA"}
 _NUMBERING_AND_COMMENT = {"CBF": (0, "#"), "SDPA": (1, "*")}

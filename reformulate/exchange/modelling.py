@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from reformulate.backends.cones import batches, square
+from reformulate.conic.numeric import Ints
 from reformulate.derivation.derive import Derivation
 from reformulate.errors import missing_extra
 from reformulate.exchange.named import NamedForm, named_form
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Floats
-from reformulate.tractable.numeric import Ints
 
 
 def to_cvxpy(source: Problem | Derivation, **options: Any) -> Any:

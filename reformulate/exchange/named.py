@@ -12,6 +12,22 @@ import numpy as np
 from scipy import sparse
 
 from reformulate.backends.form import ConicForm
+from reformulate.conic.assembly import copositive_side, moment_side
+from reformulate.conic.cones import ConeChoice
+from reformulate.conic.first_cone import first_cone
+from reformulate.conic.hierarchy import higher_cone, numbers_needed
+from reformulate.conic.minimisation import (
+    in_plain_cones,
+    last_stage,
+    minimisation,
+    require_solvable,
+)
+from reformulate.conic.moments import MomentCone
+from reformulate.conic.numeric import Ints, Layout, NumericProgram, instantiate
+from reformulate.conic.reduction import ReducedProgram
+from reformulate.conic.size import OverLimit, first_cone_numbers, require_room
+from reformulate.conic.sparsity import dense_pattern
+from reformulate.conic.template import Template, symbol_values
 from reformulate.derivation.derive import Derivation, ProgramKind, derive
 from reformulate.errors import InputError
 from reformulate.exchange.printed import PRODUCTS, at_fixed_values, over_first_cone
@@ -20,22 +36,6 @@ from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Mask
 from reformulate.rational.polynomial import Symbol
 from reformulate.relation import Relation
-from reformulate.solving.minimisation import (
-    in_plain_cones,
-    last_stage,
-    minimisation,
-    require_solvable,
-)
-from reformulate.solving.prepared import Template, symbol_values
-from reformulate.tractable.assembly import copositive_side, moment_side
-from reformulate.tractable.cones import ConeChoice
-from reformulate.tractable.first_cone import first_cone
-from reformulate.tractable.hierarchy import higher_cone, numbers_needed
-from reformulate.tractable.moments import MomentCone
-from reformulate.tractable.numeric import Ints, Layout, NumericProgram, instantiate
-from reformulate.tractable.reduction import ReducedProgram
-from reformulate.tractable.size import OverLimit, first_cone_numbers, require_room
-from reformulate.tractable.sparsity import dense_pattern
 
 
 @dataclass(frozen=True, eq=False)

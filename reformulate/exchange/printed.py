@@ -8,12 +8,12 @@ from itertools import combinations
 
 import numpy as np
 
+from reformulate.conic.substitution import substitute
 from reformulate.entries.program import Cone, EntryProgram, Unknown, VectorConstraint
 from reformulate.errors import InputError
 from reformulate.problem.names import entry_names
 from reformulate.problem.standard import FirstStage
 from reformulate.rational.polynomial import Polynomial, Symbol
-from reformulate.tractable.substitution import substitute
 
 PRODUCTS = "products"
 

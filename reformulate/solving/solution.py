@@ -8,39 +8,18 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, TypeAlias
 
+from reformulate.conic.accuracy import is_closed
+from reformulate.conic.values import ProgramValue
 from reformulate.cutting.bracket import Bracket
 from reformulate.notes import Note, NoteKind
 from reformulate.problem.decisions import own_variables
 from reformulate.problem.standard import Problem, by_name
 from reformulate.proofs.certificate import Certificate
-from reformulate.rational.arrays import Extended, floats, round_down, round_up
-from reformulate.relation import Relation
+from reformulate.rational.arrays import floats, round_down, round_up
 from reformulate.solving.summary import outward, summary
 
 Status: TypeAlias = Literal["optimal", "bounded", "infeasible", "unbounded", "unknown"]
-OPTIMAL_GAP = 1e-6
 _SIDE = re.compile(r"\b(lower|upper)(?= bound)")
-
-
-@dataclass(frozen=True)
-class ProgramValue:
-    """A derived program's value over the cone used, and what it is to the true value.
-
-    It is a floating-point value, not a bound. None means undecided, and `status` says why. A value
-    that contradicts the bounds is kept in `withdrawn`, and `value` is then None.
-    """
-
-    value: float | None
-    relation: Relation
-    status: str
-    withdrawn: float | None = None
-
-    @property
-    def negated(self) -> ProgramValue:
-        """The same for the negated objective. Numbers in the status stay the minimum's."""
-        value, withdrawn = (v if v is None else 0.0 - v for v in (self.value, self.withdrawn))
-        status = f"{self.status} (as a minimum of the negated objective)"
-        return ProgramValue(value, self.relation.mirrored, status, withdrawn)
 
 
 @dataclass(frozen=True)
@@ -92,7 +71,7 @@ class Solution:
         }
 
     def __str__(self) -> str:
-        return summary(self)
+        return summary(self.problem.name, self.to_json())
 
     def _repr_latex_(self) -> str:
         from reformulate.printing.bracket import bracket_mathjax
@@ -102,12 +81,6 @@ class Solution:
 
     def __repr__(self) -> str:
         return f"Solution({self.status}, lower={self.lower}, upper={self.upper}, {self.certified})"
-
-
-def is_closed(lower: Extended, upper: Extended, gap: float = OPTIMAL_GAP) -> bool:
-    if math.isinf(lower) or math.isinf(upper):
-        return lower == upper
-    return upper - lower <= gap * max(1.0, min(abs(float(lower)), abs(float(upper))))
 
 
 def solution_of(

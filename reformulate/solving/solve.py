@@ -11,6 +11,10 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from reformulate.backends.registry import get_backend
+from reformulate.conic.cones import ConeChoice
+from reformulate.conic.size import OverLimit
+from reformulate.conic.solver import ConicSolver
+from reformulate.conic.values import ProgramValue
 from reformulate.cutting.emptiness import require_distribution
 from reformulate.deadline import Deadline
 from reformulate.derivation.alternatives import derive_form
@@ -21,14 +25,11 @@ from reformulate.problem.overrides import require_numbers, with_fixed, with_radi
 from reformulate.problem.standard import Problem
 from reformulate.problem.validation import require_well_posed
 from reformulate.relation import Relation
-from reformulate.solving.conic import ConicSolver
 from reformulate.solving.explanation import final_notes
 from reformulate.solving.idle_bounds import run_presolved
-from reformulate.solving.search import Progress, Search
-from reformulate.solving.solution import ProgramValue, Solution, solution_of
+from reformulate.solving.routes import Progress, Routes
+from reformulate.solving.solution import Solution, solution_of
 from reformulate.solving.vetting import vetted
-from reformulate.tractable.cones import ConeChoice
-from reformulate.tractable.size import OverLimit
 
 Method = Literal["auto", "conic", "exact"]
 
@@ -78,57 +79,57 @@ def solve(
         raise InputError(f"cone {choice}", f"the form {form} has no cone to choose", "leave it out")
     limits = (AUTO_NODES, AUTO_NUMBERS) if method == "auto" else ()
     conic = ConicSolver(get_backend(backend, solver), choice, Deadline.after(time_limit), *limits)
-    search = Search(problem, conic, certify, progress)
+    routes = Routes(problem, conic, certify, progress)
 
-    def routes(search: Search) -> None:
+    def run(routes: Routes) -> None:
         if form is None:
-            _run(search, method, perturbation)
+            _run(routes, method, perturbation)
         else:
             own = (
                 derivation
-                if search.problem is problem
-                else derive_form(search.problem, form, delta=perturbation)
+                if routes.problem is problem
+                else derive_form(routes.problem, form, delta=perturbation)
             )
-            search.through_form(form, own, branch=method == "conic")
-            if method != "conic" and not search.is_done:
-                search.exactly()
-        if method == "conic" and search.may_fall and search.bracket.lower == -math.inf:
-            search.confirm_falling()
-        if not search.is_done and search.bracket.upper == math.inf:
-            search.rule_out_decisions()
+            routes.through_form(form, own, branch=method == "conic")
+            if method != "conic" and not routes.is_done:
+                routes.exactly()
+        if method == "conic" and routes.may_fall and routes.bracket.lower == -math.inf:
+            routes.confirm_falling()
+        if not routes.is_done and routes.bracket.upper == math.inf:
+            routes.rule_out_decisions()
 
     try:
         # Extreme data can overflow in floating point, which only proposes what is then checked.
         with np.errstate(over="ignore"):
-            run_presolved(search, routes)
+            run_presolved(routes, run)
     except KeyboardInterrupt:
-        search.note(INTERRUPTION)
-        if not search.programs and (form is not None or method != "exact"):
+        routes.note(INTERRUPTION)
+        if not routes.programs and (form is not None or method != "exact"):
             names = [form.replace("-", "_")] if form else ["copositive", "completely_positive"]
             unsolved = ProgramValue(None, Relation.NEITHER, f"undecided, because {INTERRUPTION}")
-            search.programs = dict.fromkeys(names, unsolved)
-    if search.bracket.lower == -math.inf and not search.solver.deadline.passed:
+            routes.programs = dict.fromkeys(names, unsolved)
+    if routes.bracket.lower == -math.inf and not routes.solver.deadline.passed:
         require_distribution(problem)
-    bracket = replace(search.bracket, notes=final_notes(search, conic_only=method == "conic"))
-    programs = {name: vetted(value, bracket) for name, value in search.programs.items()}
+    bracket = replace(routes.bracket, notes=final_notes(routes, conic_only=method == "conic"))
+    programs = {name: vetted(value, bracket) for name, value in routes.programs.items()}
     return solution_of(problem, bracket, programs)
 
 
-def _run(search: Search, method: Method, delta: Fraction | None) -> None:
+def _run(routes: Routes, method: Method, delta: Fraction | None) -> None:
     conic = method == "conic"
     refusal = None
     try:
         if delta is not None:
-            search.perturbed(delta)
-        if method != "exact" or not search.solver.cone.is_first:
-            search.through_cone(branch=conic, report=delta is None)
+            routes.perturbed(delta)
+        if method != "exact" or not routes.solver.cone.is_first:
+            routes.through_cone(branch=conic, report=delta is None)
     except Undecided as reason:
         if conic and isinstance(reason, OverLimit):
             remedy = "try the cone sos0, fewer samples, or the method exact"
             raise InputError("method conic", str(reason), remedy) from None
         refusal = because(NoteKind.ROUTE_FAILED, "The conic programs were left out", reason)
     # A sample average's derived program is linear, and the exact route solves that very program.
-    if not search.is_done and (not conic or search.problem.is_sample_average):
-        search.exactly()
+    if not routes.is_done and (not conic or routes.problem.is_sample_average):
+        routes.exactly()
     if refusal:
-        search.note(refusal)
+        routes.note(refusal)

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from reformulate.relation import Relation
-
-if TYPE_CHECKING:
-    from reformulate.solving.solution import Solution
 
 DIGITS = 9
 MOST_ATOMS = 6
@@ -29,40 +27,35 @@ def outward(value: float, *, up: bool) -> str:
     return f"{float(context.plus(Decimal(repr(value)))) + 0.0:.{DIGITS}g}"
 
 
-def summary(solution: Solution) -> str:
-    def bound(value: float, certified: bool, up: bool) -> str:
-        proof = (
-            "certified" if certified else "no bound found" if math.isinf(value) else "not certified"
-        )
-        return f"{outward(value, up=up)}  ({proof})"
+def summary(name: str, solution: Mapping[str, Any]) -> str:
+    """From a problem's name and what `Solution.to_json` gives."""
 
-    rows = [
-        ("status", solution.status),
-        ("lower bound", bound(solution.lower, solution.certified.lower, up=False)),
-        ("upper bound", bound(solution.upper, solution.certified.upper, up=True)),
-    ]
-    if solution.decision:
-        rows.append(("decision", assignments(solution.decision)))
-    for name, program in solution.programs.items():
-        if program.value is not None:
-            value = f"{round(program.value, 8) + 0.0:.8g}"
-            rows += [(name.replace("_", " "), f"{value}  ({RELATIONS[program.relation]})")]
-        rows.append((name.replace("_", " ") if program.value is None else "", program.status))
-    rows += _worst_case(solution)
-    rows += [("note", note) for note in solution.notes]
+    def bound(side: str) -> str:
+        missing = "no bound found" if math.isinf(solution[side]) else "not certified"
+        proof = "certified" if solution["certified"][side] else missing
+        return f"{outward(solution[side], up=side == 'upper')}  ({proof})"
+
+    rows = [("status", solution["status"])]
+    rows += [(f"{side} bound", bound(side)) for side in ("lower", "upper")]
+    if solution["decision"]:
+        rows.append(("decision", assignments(solution["decision"])))
+    for key, program in solution["programs"].items():
+        label, value = key.replace("_", " "), program["value"]
+        if value is not None:
+            rows.append((label, f"{round(value, 8) + 0.0:.8g}  ({RELATIONS[program['relation']]})"))
+        rows.append((label if value is None else "", program["status"]))
+    rows += _worst_case(solution["worst_case"])
+    rows += [("note", note) for note in solution["notes"]]
     width = max(len(label) for label, _ in rows)
-    title = "".join(c if c.isprintable() else " " for c in solution.problem.name)
+    title = "".join(c if c.isprintable() else " " for c in name)
     return "\n".join([*filter(None, [title]), *(f"  {k:<{width}}  {text}" for k, text in rows)])
 
 
-def _worst_case(solution: Solution) -> list[tuple[str, str]]:
-    atoms = solution.worst_case
-    if not atoms:
-        return []
+def _worst_case(atoms: Sequence[Mapping[str, Any]]) -> list[tuple[str, str]]:
     if len(atoms) > MOST_ATOMS:
         return [("worst case", f"{len(atoms)} atoms, listed in the JSON")]
     return [
-        ("" if k else "worst case", f"{atom.weight:.6g} at {assignments(atom.point)}")
+        ("" if k else "worst case", f"{atom['weight']:.6g} at {assignments(atom['point'])}")
         for k, atom in enumerate(atoms)
     ]
 

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from reformulate.conic.accuracy import USABLE, is_closed
+from reformulate.conic.values import ProgramValue
 from reformulate.cutting.bracket import Bracket
 from reformulate.relation import Relation
-from reformulate.solving.outcome import USABLE
-from reformulate.solving.solution import ProgramValue, is_closed
 
 
 def vetted(program: ProgramValue, bracket: Bracket) -> ProgramValue:

@@ -12,7 +12,7 @@ from verify.claims.relations import compare
 from verify.claims.truth import least, margin, number, require_conic, setting
 
 if TYPE_CHECKING:
-    from reformulate.solving.solution import ProgramValue
+    from reformulate.conic.values import ProgramValue
     from verify.oracle import Enclosure
 
 SECONDS = 60

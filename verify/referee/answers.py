@@ -38,7 +38,7 @@ def read(answer: Any, problem: Problem, attempt: Attempt, solves: Solves) -> Rea
         from verify.referee.derived import read_derived
 
         return read_derived(answer, problem, attempt)
-    if _is(answer, "reformulate.solving.solution", "ProgramValue"):
+    if _is(answer, "reformulate.conic.values", "ProgramValue"):
         from verify.referee.derived import read_value
 
         return read_value(answer, "solve_program")

@@ -7,16 +7,15 @@ from dataclasses import replace
 from typing import Any
 
 from reformulate.backends.registry import get_backend
+from reformulate.conic.accuracy import USABLE
+from reformulate.conic.cones import ConeChoice
+from reformulate.conic.minimisation import minimisation
+from reformulate.conic.solver import ConicSolver
+from reformulate.conic.values import ProgramValue, solve_minimisation
 from reformulate.deadline import Deadline
 from reformulate.entries.program import EntryProgram
 from reformulate.problem.standard import Problem
 from reformulate.relation import Relation
-from reformulate.solving.conic import ConicSolver
-from reformulate.solving.minimisation import minimisation
-from reformulate.solving.outcome import USABLE
-from reformulate.solving.programs import solve_minimisation
-from reformulate.solving.solution import ProgramValue
-from reformulate.tractable.cones import ConeChoice
 from verify.referee.reading import Reading
 
 SOLVERS = (("Clarabel", None, None), ("SCS", "cvxpy", "scs"), ("CVXOPT", "picos", "cvxopt"))

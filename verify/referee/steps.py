@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from reformulate.conic.cones import ConeChoice
 from reformulate.derivation.derive import Derivation, derive
 from reformulate.derivation.step import Step
 from reformulate.errors import InputError, Undecided
 from reformulate.problem.standard import Problem
 from reformulate.relation import Relation
-from reformulate.tractable.cones import ConeChoice
 from verify.claims.claim import Claim, Refuted, Vacuous
 from verify.claims.relations import compare
 from verify.claims.report import Report

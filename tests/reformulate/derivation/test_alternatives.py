@@ -8,12 +8,12 @@ import pytest
 
 from reformulate import Chebyshev, CVaR, Disutility, InputError, Wasserstein, load, to_latex
 from reformulate.algebra.expression import scalar
+from reformulate.conic.solve_program import solve_program
 from reformulate.derivation import worst_case
 from reformulate.derivation.alternatives import FORMS, derive_alternative
 from reformulate.derivation.derive import clear_caches
 from reformulate.derivation.lowering import lower
 from reformulate.problem.overrides import with_radius
-from reformulate.solving.derived import solve_program
 from reformulate.spec.file import loads
 from reformulate.spec.matrices import from_matrices
 from tests.support.cases import EXPECTED, spec_path

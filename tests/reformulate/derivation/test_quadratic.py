@@ -9,9 +9,9 @@ from reformulate.algebra.compare import compare
 from reformulate.algebra.expression import BlockMatrix, matrix, trace, vector
 from reformulate.algebra.names import Dimension, Index
 from reformulate.algebra.program import Membership, Program, constraint, variable
+from reformulate.conic.solve_program import solve_program
 from reformulate.derivation.quadratic import lift_quadratic
 from reformulate.entries.program import Cone
-from reformulate.solving.derived import solve_program
 from tests.support.printed import faults, pdflatex
 
 

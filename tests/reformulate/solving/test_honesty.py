@@ -8,13 +8,12 @@ import pytest
 
 from reformulate.backends import with_clarabel
 from reformulate.backends.form import SolverReport
+from reformulate.conic import size, template
 from reformulate.errors import InputError
-from reformulate.solving import prepared
 from reformulate.solving.solve import solve
 from reformulate.solving.summary import outward
 from reformulate.spec.file import load
 from reformulate.spec.matrices import from_matrices
-from reformulate.tractable import size
 from tests.support.cases import EXPECTED, spec_path
 from tests.support.instances import hinge_data, hinges
 
@@ -85,9 +84,9 @@ def test_auto_does_without_a_program_too_large(monkeypatch):
 
 def test_a_new_radius_or_delta_reuses_the_lowering(monkeypatch):
     problem, lowered = load(spec_path("hinges")), []
-    lower = prepared._lower
-    prepared._templates.clear()
-    monkeypatch.setattr(prepared, "_lower", lambda *a: lowered.append(a) or lower(*a))
+    lower = template._lower
+    template._templates.clear()
+    monkeypatch.setattr(template, "_lower", lambda *a: lowered.append(a) or lower(*a))
     values = [solve(problem, radius=r, delta=r, backend="clarabel").upper for r in (0.1, 0.2, 0.3)]
     assert len(lowered) == 2
     assert values[0] < values[1] < values[2] == pytest.approx(EXPECTED["hinges"]["value"], abs=1e-6)

@@ -5,11 +5,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from reformulate.conic.template import Instance
 from reformulate.cutting import run
 from reformulate.derivation.derive import derive
 from reformulate.problem.ambiguity import Chebyshev
 from reformulate.problem.risk import CVaR
-from reformulate.solving.prepared import Instance
 from reformulate.solving.solve import solve
 from reformulate.spec.file import load
 from reformulate.spec.matrices import from_matrices

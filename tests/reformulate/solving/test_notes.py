@@ -116,7 +116,7 @@ def test_optimal_with_an_unproved_upper_bound(method, monkeypatch):
         raise Undecided("the proof grew too large")
 
     monkeypatch.setattr(run, "prove_above", give_up)
-    monkeypatch.setattr("reformulate.solving.certify.prove_upper", give_up)
+    monkeypatch.setattr("reformulate.conic.upper_bound.prove_upper", give_up)
     solution = solve(load(spec_path("spot-market")), method=method)
     assert solution.status == "optimal" and "unproved-upper" in assert_agree(solution)
 

@@ -4,9 +4,9 @@ from fractions import Fraction
 
 import pytest
 
+from reformulate.conic.values import ProgramValue
 from reformulate.cutting.bracket import Bracket
 from reformulate.relation import Relation
-from reformulate.solving.solution import ProgramValue
 from reformulate.solving.vetting import vetted
 
 

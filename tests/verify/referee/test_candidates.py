@@ -11,9 +11,9 @@ import picos
 import pytest
 from cvxpy.transforms.partial_optimize import partial_optimize
 
+from reformulate.conic.solve_program import solve_program
 from reformulate.derivation.derive import derive
 from reformulate.relation import Relation
-from reformulate.solving.derived import solve_program
 from reformulate.spec.file import load
 from reformulate.spec.matrices import from_matrices
 from tests.support.candidates import line

@@ -1,0 +1,84 @@
+"""Reading the dual of the set's statement, `(x, theta, y, levels)`, off a conic solution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from reformulate.conic.numeric import NumericProgram, affine_map
+from reformulate.conic.substitution import LEVEL
+from reformulate.conic.template import Instance
+from reformulate.cutting.model import Point
+from reformulate.derivation.derive import Derivation
+from reformulate.derivation.majorant import Majorant, majorant
+from reformulate.entries.program import DELTA, RADIUS, Cone
+from reformulate.rational.arrays import Floats, floats
+from reformulate.rational.polynomial import Polynomial
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """Where they are among the unknowns of `program`, which has the numbers of `instance`."""
+
+    derivation: Derivation
+    instance: Instance
+    program: NumericProgram
+
+    @cached_property
+    def majorant(self) -> Majorant:
+        """In the reduced program's unknowns. The set's numbers go in exactly, so as to cancel."""
+        template, scalars = self.instance.template, self.instance.data.scalars
+        numbers = {s: value for s, value in scalars.items() if s not in (RADIUS, DELTA)}
+        known: tuple[object, Majorant] | None = template.memo.get("majorant")
+        if known is None or known[0] != numbers:
+            given, rewritten = majorant(self.derivation), template.reduced.rewritten
+
+            def reduced(entry: Polynomial) -> Polynomial:
+                return rewritten(entry).substitute(numbers)
+
+            y = tuple(map(reduced, given.multipliers))
+            found = Majorant(reduced(given.theta), y, reduced(given.level), given.matrices)
+            template.memo["majorant"] = known = numbers, found
+        return known[1]
+
+    @cached_property
+    def _shared(self) -> Floats:
+        entries = [self.majorant.theta, *self.majorant.multipliers]
+        return floats(self._map(entries, per_sample=False).toarray())
+
+    @cached_property
+    def _levels(self) -> Any:
+        return self._map([self.majorant.level], per_sample=self.program.layout.samples > 0)
+
+    def _map(self, entries: list[Polynomial], per_sample: bool) -> Any:
+        return affine_map(entries, self.program.layout, self.instance.data, per_sample)
+
+    def shared(self, point: Floats) -> Point:
+        theta, *y = self._shared @ np.append(point, 1.0)
+        return Point(point[self.program.layout.named("x")], float(theta), np.array(y))
+
+    def levels(self, point: Floats) -> Floats:
+        return floats(self._levels @ np.append(point, 1.0))
+
+    def step(self, change: Floats) -> Floats:
+        """The change of the unknowns that changes `y` by this much."""
+        step, used = np.zeros(self.program.layout.size), self._shared[1:, :-1].any(axis=0)
+        # Each entry of `y` is a multiple of one unknown, so least squares takes only a division.
+        factors = self._shared[1:, :-1][:, used]
+        step[used] = change @ factors / (factors**2).sum(axis=0)
+        return step
+
+    def least_levels(self, point: Floats, room: float) -> Floats:
+        """The levels that the program's linear rows ask for, with relative `room`."""
+        columns, levels = self.program.layout.named(LEVEL), self.levels(point)
+        without, least = np.append(point, 1.0), np.full(len(levels), -np.inf)
+        without[columns] = 0.0
+        for rows in (r for r in self.program.rows if r.cone is Cone.NONNEGATIVE):
+            held = rows.matrix[:, columns].tocoo()
+            if held.nnz:
+                needed = room * (abs(rows.matrix) @ np.abs(without)) - rows.matrix @ without
+                np.maximum.at(least, held.col, needed[held.row] / held.data)
+        return floats(least + (levels - point[columns]))

@@ -1,0 +1,117 @@
+"""Solving a program over a chosen cone, through sparser ones that may already be enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from reformulate.backends.registry import Backend
+from reformulate.conic.cones import ConeChoice
+from reformulate.conic.first_cone import first_cone
+from reformulate.conic.folding import Leaves, first_leaves, fold, opened
+from reformulate.conic.hierarchy import higher_cone, numbers_needed
+from reformulate.conic.integer import solve_with_integers
+from reformulate.conic.moments import MomentCone
+from reformulate.conic.numeric import CopositiveBlock, NumericProgram
+from reformulate.conic.outcome import Outcome, solve_linear, solve_moments, undecided
+from reformulate.conic.size import OverLimit, first_cone_numbers, require_room
+from reformulate.conic.tightening import Parts, first_parts, tighter_parts
+from reformulate.deadline import Deadline
+
+# Where the worst case is not unique, the moments can find a new wall to break in every round.
+MOST_HASTE = 4**7
+
+
+@dataclass(frozen=True)
+class ConicSolver:
+    """`most_numbers` limits the programs that only tighten a sparse one."""
+
+    backend: Backend
+    cone: ConeChoice
+    deadline: Deadline
+    most_nodes: int = 10_000
+    most_numbers: float = math.inf
+
+    def outcomes(self, program: NumericProgram) -> Iterator[Outcome]:
+        """Solutions over growing cones; the last is that over the chosen one.
+
+        Raises `OverLimit` in place of a step that would not fit in the memory or the time.
+        """
+        if not program.blocks:
+            solve = partial(solve_linear, backend=self.backend, deadline=self.deadline)
+            yield solve_with_integers(program, solve, self.most_nodes)
+        elif self.cone.is_first:
+            yield from self._tightening(program)
+        else:
+            require_room(sum(numbers_needed(block, self.cone) for block in program.blocks))
+            yield self._solve(
+                program, program.blocks, lambda blocks: [higher_cone(b, self.cone) for b in blocks]
+            )
+
+    def _tightening(self, program: NumericProgram) -> Iterator[Outcome]:
+        parts: Parts | None = first_parts(program.blocks)
+        while parts is not None:
+            require_room(first_cone_numbers(parts))
+            outcome = self._unfolding(program, parts)
+            yield outcome
+            if outcome.verdict == "unbounded":
+                return
+            # The moments of one node say nothing about the others.
+            moments = [] if len(program.integer) or outcome.side is None else outcome.moments
+            if moments and outcome.side is not None:
+                solved = zip(outcome.side.cones, parts, strict=True)
+                parts = [(cone.block, pattern) for cone, (_, pattern) in solved]
+            parts = tighter_parts(parts, moments)
+            if parts is not None and self.deadline.passed:
+                raise OverLimit(self.deadline.reason)
+            if parts is not None and first_cone_numbers(parts) > self.most_numbers:
+                raise OverLimit("the whole first cone is slow at this size; ask for method conic")
+
+    def _unfolding(self, program: NumericProgram, parts: Parts) -> Outcome:
+        """Solve over these patterns, with each leaf folded until its moments break a product."""
+        blocks = [block for block, _ in parts]
+        unfolded: list[Leaves | None] = [None] * len(parts)
+        leaves = unfolded
+        if not len(program.integer):
+            leaves = [first_leaves(*part, program.layout.size) for part in parts]
+        haste = 1
+
+        def build(scaled: Sequence[CopositiveBlock]) -> list[MomentCone]:
+            cones = [first_cone(b, pattern) for b, (_, pattern) in zip(scaled, parts, strict=True)]
+            return [fold(c, some) if some else c for c, some in zip(cones, leaves, strict=True)]
+
+        def wanted(outcome: Outcome) -> list[Leaves | None]:
+            assert outcome.side is not None
+            solved = zip(outcome.side.cones, leaves, outcome.moments, strict=True)
+            return [some and opened(cone, some, moments, haste) for cone, some, moments in solved]
+
+        while any(leaves):
+            outcome = solve_moments(
+                program, blocks, build, self.backend, self.deadline, lambda o: not any(wanted(o))
+            )
+            if outcome.verdict == "unbounded":
+                return outcome
+            if self.deadline.passed:
+                # Its point still proves a bound, but its value need not be the cone's.
+                return undecided(outcome, self.deadline.reason)
+            if outcome.side is None or haste > MOST_HASTE:
+                leaves = unfolded
+            elif any(more := wanted(outcome)):
+                leaves = [new or old for new, old in zip(more, leaves, strict=True)]
+                haste *= 4
+            else:
+                return outcome
+        return self._solve(program, blocks, build)
+
+    def _solve(
+        self,
+        program: NumericProgram,
+        blocks: Sequence[CopositiveBlock],
+        build: Callable[[Sequence[CopositiveBlock]], list[MomentCone]],
+    ) -> Outcome:
+        def solve(node: NumericProgram) -> Outcome:
+            return solve_moments(node, blocks, build, self.backend, self.deadline)
+
+        return solve_with_integers(program, solve, self.most_nodes)

@@ -1,0 +1,90 @@
+"""Which entries of a moment matrix to keep, so that one large PSD cone splits into small ones.
+
+Leaving out products of rows shrinks the cone, so the value is still an upper bound. A chordal
+pattern loses nothing more: a partial matrix on it has a PSD completion if its cliques are PSD.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from reformulate.conic.numeric import CopositiveBlock, Ints
+from reformulate.rational.arrays import Floats, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """A symmetric mask of entries, with the cliques of its part in the PSD cone.
+
+    Each clique meets the union of the earlier ones within a single one of them.
+    """
+
+    entries: Mask
+    cliques: tuple[Ints, ...]
+
+    @property
+    def is_dense(self) -> bool:
+        return bool(self.entries.all())
+
+
+def dense_pattern(block: CopositiveBlock) -> Pattern:
+    everything = np.ones((block.order, block.order), dtype=bool)
+    return Pattern(everything, (np.flatnonzero(block.source.definite),))
+
+
+def sparse_pattern(block: CopositiveBlock) -> Pattern:
+    """The form's own entries, and the products that keep coordinates with no price bounded."""
+    entries = np.eye(block.order, dtype=bool)
+    entries[block.first, block.second] = entries[-1] = True
+    touches = block.slopes != 0
+    for group in bounded_groups(block, ~block.priced):
+        together = np.flatnonzero(touches[group].any(axis=0))
+        entries[np.ix_(together, together)] = True
+    return chordal_extension(entries | entries.T, block.source.definite)
+
+
+def bounded_groups(block: CopositiveBlock, coordinates: Mask) -> list[Ints]:
+    """The rows that touch these coordinates, in groups that share none of them."""
+    touches = (block.slopes[:, coordinates] != 0).astype(float)
+    count, labels = connected_components(touches @ touches.T, directed=False)
+    groups = [np.flatnonzero(labels == label) for label in range(count)]
+    return [group for group in groups if touches[group].any()]
+
+
+def chordal_extension(entries: Mask, definite: Mask) -> Pattern:
+    """Eliminate a coordinate of least degree at a time, joining its neighbours."""
+    entries, left = entries.copy(), definite.copy()
+    eliminated = []
+    while left.any():
+        degrees = np.where(left, entries[:, left].sum(axis=1), len(left) + 1)
+        chosen = int(degrees.argmin())
+        clique = np.flatnonzero(entries[chosen] & left)
+        entries[np.ix_(clique, clique)] = True
+        left[chosen] = False
+        eliminated.append((chosen, set(clique.tolist())))
+    cliques: list[set[int]] = []
+    for chosen, members in reversed(eliminated):
+        rest = members - {chosen}
+        if rest in cliques:
+            cliques[cliques.index(rest)] = members
+        else:
+            cliques.append(members)
+    return Pattern(entries, tuple(np.array(sorted(clique)) for clique in cliques))
+
+
+def complete(moments: Floats, pattern: Pattern) -> Floats:
+    """Fill in a batch of partial matrices as if cliques were independent given their overlaps."""
+    moments = moments.copy()
+    known = pattern.cliques[0]
+    for clique in pattern.cliques[1:]:
+        shared = np.intersect1d(clique, known)
+        new, old = np.setdiff1d(clique, known), np.setdiff1d(known, clique)
+        inverse = np.linalg.pinv(moments[:, shared[:, None], shared], rcond=1e-9, hermitian=True)
+        cross = moments[:, new[:, None], shared] @ inverse @ moments[:, shared[:, None], old]
+        moments[:, new[:, None], old] = cross
+        moments[:, old[:, None], new] = cross.transpose(0, 2, 1)
+        known = np.union1d(known, clique)
+    return moments

@@ -1,0 +1,83 @@
+"""Start sparse, and bring in products only for the samples whose moments violate them."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from reformulate.conic.moments import row_matrices
+from reformulate.conic.numeric import CopositiveBlock
+from reformulate.conic.size import first_cone_numbers
+from reformulate.conic.sparsity import (
+    Pattern,
+    chordal_extension,
+    complete,
+    dense_pattern,
+    sparse_pattern,
+)
+from reformulate.rational.arrays import Floats, Mask
+
+Parts: TypeAlias = list[tuple[CopositiveBlock, Pattern]]
+
+# Below this many numbers a second solve would cost more than sparsity saves.
+SMALL = 40_000
+# Up to this order a sample goes straight to the whole cone.
+DENSE_ORDER = 20
+VIOLATION = 1e-7
+BATCH = 64
+
+
+def first_parts(blocks: tuple[CopositiveBlock, ...]) -> Parts:
+    dense = [(block, dense_pattern(block)) for block in blocks]
+    if first_cone_numbers(dense) <= SMALL:
+        return dense
+    return [(block, sparse_pattern(block)) for block in blocks]
+
+
+def tighter_parts(parts: Parts, moments: list[Floats]) -> Parts | None:
+    """None when the moments extend to a solution over the whole first cone, which they then solve.
+
+    Without moments, or with null rays, whose entries cannot be completed, everything turns dense.
+    """
+    if all(pattern.is_dense for _, pattern in parts):
+        return None
+    if not moments or any(block.source.rays for block, _ in parts):
+        return [(block, dense_pattern(block)) for block, _ in parts]
+    tighter: Parts = []
+    changed = False
+    for (block, pattern), matrices in zip(parts, moments, strict=True):
+        wanted = {} if pattern.is_dense else _wanted_entries(block, pattern, matrices)
+        changed = changed or bool(wanted)
+        violating = np.array(list(wanted), dtype=np.intp)
+        content = np.setdiff1d(np.arange(len(block.members)), violating)
+        if len(content):
+            tighter.append((block.take(content), pattern))
+        if wanted and block.order <= DENSE_ORDER:
+            tighter.append((block.take(violating), dense_pattern(block)))
+        else:
+            tighter += [
+                (block.take(np.array([member])), chordal_extension(entries, block.source.definite))
+                for member, entries in wanted.items()
+            ]
+    return tighter if changed else None
+
+
+def _wanted_entries(block: CopositiveBlock, pattern: Pattern, moments: Floats) -> dict[int, Mask]:
+    """For each member that violates a product, its pattern with the worst of those added."""
+    touches = (block.slopes != 0).astype(float)
+    outside = touches @ ~pattern.entries[:-1, :-1] @ touches.T > 0
+    wanted = {}
+    for start in range(0, len(moments), BATCH):
+        members = np.arange(start, min(start + BATCH, len(moments)))
+        rows = row_matrices(block.take(members))
+        products = rows @ complete(moments[members], pattern) @ rows.transpose(0, 2, 1) * outside
+        for member, product in zip(members.tolist(), products, strict=True):
+            worst = product.min()
+            if worst < -VIOLATION:
+                # Taking more each round, as the pattern grows, bounds the number of rounds.
+                allowance = 2 * max(block.order, int(pattern.entries.sum()) // 4)
+                ranked = np.sort(product, axis=None)
+                chosen = product <= min(-VIOLATION, ranked[min(allowance, len(ranked) - 1)])
+                entries = pattern.entries.copy()
+                entries[:-1, :-1] |= touches.T @ (chosen | chosen.T) @ touches > 0
+                wanted[member] = entries
+    return wanted

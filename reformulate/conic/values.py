@@ -1,0 +1,160 @@
+"""The value of a program, on either side, and what it is to the value over the exact cone."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from reformulate.conic.accuracy import ACCURATE, is_closed
+from reformulate.conic.chordal_merging import merge_borders
+from reformulate.conic.integer import solve_with_integers
+from reformulate.conic.minimisation import Minimisation
+from reformulate.conic.numeric import NumericProgram
+from reformulate.conic.obstruction import find_obstruction
+from reformulate.conic.outcome import Outcome, solve_moments
+from reformulate.conic.size import NUMBERS_PER_TERM, OverLimit, require_room
+from reformulate.conic.solver import ConicSolver
+from reformulate.conic.template import Instance
+from reformulate.derivation.derive import Derivation, derive
+from reformulate.entries.program import Cone
+from reformulate.relation import Relation
+
+
+@dataclass(frozen=True)
+class ProgramValue:
+    """A derived program's value over the cone used, and what it is to the true value.
+
+    It is a floating-point value, not a bound. None means undecided, and `status` says why. A value
+    that contradicts the bounds is kept in `withdrawn`, and `value` is then None.
+    """
+
+    value: float | None
+    relation: Relation
+    status: str
+    withdrawn: float | None = None
+
+    @property
+    def negated(self) -> ProgramValue:
+        """The same for the negated objective. Numbers in the status stay the minimum's."""
+        value, withdrawn = (v if v is None else 0.0 - v for v in (self.value, self.withdrawn))
+        status = f"{self.status} (as a minimum of the negated objective)"
+        return ProgramValue(value, self.relation.mirrored, status, withdrawn)
+
+
+@dataclass(frozen=True, eq=False)
+class Reached:
+    """The last solve. `short` says why it was over a smaller cone than was asked for, if it was."""
+
+    outcome: Outcome
+    short: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A value, with the numbers that were solved and the solver's point on them."""
+
+    value: ProgramValue
+    program: NumericProgram
+    outcome: Outcome
+
+
+def solve_down_to(solver: ConicSolver, program: NumericProgram, floor: float) -> Reached:
+    """Tighten the cone until it is whole, or the value meets one that it cannot pass."""
+    outcome = None
+    terms = sum(rows.matrix.nnz for rows in program.rows)
+    orders = [n for rows in program.rows if rows.cone is Cone.PSD for n in rows.sizes]
+    try:
+        require_room(NUMBERS_PER_TERM * terms + sum((n * (n + 1) // 2) ** 2 for n in orders))
+        for outcome in solver.outcomes(program):
+            if outcome.verdict == "solved" and is_closed(floor, outcome.copositive, ACCURATE):
+                break
+    except OverLimit as refusal:
+        return Reached(outcome or Outcome("undecided", reason=str(refusal)), str(refusal))
+    assert outcome is not None
+    if outcome.verdict != "undecided" or program.blocks or solver.deadline.passed:
+        return Reached(outcome)
+
+    # A solver that stalls on a program often finishes its dual, which is scaled as well.
+    def through_dual(node: NumericProgram) -> Outcome:
+        outcome = solve_moments(node, (), lambda _: [], solver.backend, solver.deadline)
+        return replace(outcome, side=None, report=None)
+
+    again = solve_with_integers(program, through_dual, solver.most_nodes)
+    return Reached(again if again.verdict == "solved" else outcome)
+
+
+def both_values(
+    derivation: Derivation, instance: Instance, solver: ConicSolver, on_face: Reached
+) -> dict[str, ProgramValue]:
+    """Of a problem's copositive program and of its dual, each related to the true value."""
+    dualised = derive(derivation.problem, program="completely-positive", delta=derivation.delta)
+    primal, dual = _primal_value(instance, solver, on_face), _dual_value(instance, solver, on_face)
+    if not derivation.structure.is_lifted:
+        is_linear = all(r.cone in (Cone.ZERO, Cone.NONNEGATIVE) for r in instance.on_face.rows)
+        kind = "linear" if is_linear else "conic"
+        primal = replace(primal, status=f"{primal.status}; a {kind} program")
+        dual = replace(dual, status=f"{dual.status}; its {kind} dual")
+    return {
+        "copositive": replace(primal, relation=derivation.relation.then(primal.relation)),
+        "completely_positive": replace(dual, relation=dualised.relation.then(dual.relation)),
+    }
+
+
+def solve_minimisation(source: Minimisation, solver: ConicSolver) -> Solved:
+    """The value of the program that `source` stands for, in that program's own sense."""
+    instance, solver = source.instance, replace(solver, cone=source.cone_for(solver.cone))
+    program = merge_borders(instance.on_face)
+    reached = solve_down_to(solver, program, -math.inf)
+    if source.dualised:
+        found = _dual_value(instance, solver, reached)
+    else:
+        found = _primal_value(instance, solver, reached, source.sign)
+    relation = found.relation if source.sign > 0 else found.relation.mirrored
+    value = None if found.value is None else source.sign * found.value + 0.0
+    return Solved(
+        ProgramValue(value, source.relation.then(relation), found.status), program, reached.outcome
+    )
+
+
+def _dual_value(instance: Instance, solver: ConicSolver, on_face: Reached) -> ProgramValue:
+    """The face always keeps this side's value."""
+    relation = instance.template.relation_over(solver.cone)
+    return _reported(on_face, on_face.outcome.completely_positive, relation)
+
+
+def _primal_value(
+    instance: Instance, solver: ConicSolver, on_face: Reached, sign: int = 1
+) -> ProgramValue:
+    """The face keeps it only if there is no duality gap. `sign` is for numbers in the status."""
+    template, outcome = instance.template, on_face.outcome
+    relation = template.relation_over(solver.cone)
+    if obstruction := find_obstruction(template.reduced):
+        return ProgramValue(math.inf, relation, f"infeasible, by an exact argument: {obstruction}")
+    if outcome.verdict in ("solved", "unbounded"):
+        has_null_rays = template.reduced.has_null_rays
+        if template.has_unpriced_rays or (has_null_rays and not solver.cone.is_first):
+            bound = f"{'at least' if sign > 0 else 'at most'} {_about(sign * outcome.copositive)}"
+            reason = "on an unbounded polyhedron it may have a duality gap"
+            return ProgramValue(None, relation, f"undecided, because {reason}; it is {bound}")
+        if has_null_rays:
+            floor = -math.inf if on_face.short else outcome.copositive
+            on_face = solve_down_to(solver, instance.with_gap, floor)
+    return _reported(on_face, on_face.outcome.copositive, relation)
+
+
+def _about(value: float) -> str:
+    return f"about {round(value, 7) + 0.0:.7g}" if math.isfinite(value) else str(value)
+
+
+def _reported(reached: Reached, value: float, relation: Relation) -> ProgramValue:
+    outcome = reached.outcome
+    if outcome.verdict == "undecided":
+        return ProgramValue(None, relation, f"undecided, because {outcome.reason}")
+    if outcome.verdict == "solved":
+        status = f"solved to within {max(outcome.error, 1e-15):.0e}"
+    else:
+        status = "infinite, by a ray of the solver's that holds in floating point"
+    if reached.short:
+        relation = relation.then(Relation.UPPER)
+        status += f", over a sparser cone, because {reached.short}"
+    return ProgramValue(value + 0.0, relation, status)

@@ -1,0 +1,289 @@
+"""The best bracket so far, and the routes that narrow it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import TypeAlias
+
+from reformulate.conic.accuracy import ACCURATE, is_closed
+from reformulate.conic.atoms import start_from
+from reformulate.conic.minimisation import minimisation
+from reformulate.conic.multipliers import Multipliers
+from reformulate.conic.outcome import Outcome
+from reformulate.conic.size import OverLimit
+from reformulate.conic.solver import ConicSolver
+from reformulate.conic.template import Instance
+from reformulate.conic.upper_bound import certified_upper, estimated_upper, rounded_decision
+from reformulate.conic.values import (
+    ProgramValue,
+    Reached,
+    both_values,
+    solve_down_to,
+    solve_minimisation,
+)
+from reformulate.cutting.bracket import Bracket
+from reformulate.cutting.model import Model
+from reformulate.cutting.route import bound_below, refuted, solve_exactly
+from reformulate.cutting.start import Start
+from reformulate.deadline import Deadline
+from reformulate.derivation.derive import Derivation, derive
+from reformulate.errors import Undecided
+from reformulate.notes import Note, NoteKind, because
+from reformulate.problem.standard import Problem
+
+Progress: TypeAlias = Callable[[str, float, float], None]
+
+# How much worse than an estimate a proved bound may be, and still be preferred.
+WORTH_A_PROOF = 1e-4
+# Seconds for which the proof of a bound that came last may split cones, if there is no time limit.
+SPLITTING_SECONDS = 20
+
+
+@dataclass
+class Routes:
+    """Each method leaves `bracket` valid wherever it is interrupted."""
+
+    problem: Problem
+    solver: ConicSolver
+    certify: bool
+    progress: Progress | None
+    bracket: Bracket = field(default_factory=Bracket)
+    programs: dict[str, ProgramValue] = field(default_factory=dict)
+    start: Start | None = None
+    # The solver found the conic program unbounded, or could not solve it.
+    may_fall: bool = False
+    # A conic solution whose bound is to be proved only if the exact route leaves a gap.
+    postponed: tuple[Multipliers, Outcome] | None = None
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(self.problem)
+
+    @property
+    def is_done(self) -> bool:
+        bracket = self.bracket
+        if bracket.lower == math.inf or bracket.upper == -math.inf:
+            return True
+        proved = bracket.upper_proof is not None or not self.certify
+        return proved and is_closed(bracket.lower, bracket.upper)
+
+    def note(self, note: Note) -> None:
+        self.bracket = replace(self.bracket, notes=(*self.bracket.notes, note))
+
+    def note_failure(self, statement: str, reason: str | Exception) -> None:
+        self.note(because(NoteKind.ROUTE_FAILED, statement, reason))
+
+    def through_cone(self, *, branch: bool, report: bool) -> None:
+        """The upper bound from the derived programs, and a worst case that starts from theirs.
+
+        With `branch`, the proof of that bound may split the polyhedron. Raises `OverLimit` if not
+        even the sparsest program fits.
+        """
+        self._tell("deriving")
+        derivation = derive(self.problem)
+        instance = Instance.derived(derivation)
+        unknowns = Multipliers(derivation, instance, instance.on_face)
+        self._tell("solving the conic programs")
+        if self.model.is_plain or not derivation.structure.is_lifted:
+            reached = self._until_bounds_meet(unknowns, branch)
+            self.may_fall = reached.outcome.may_fall
+        else:
+            reached = self._to_whole_cone(unknowns, branch)
+        if report:
+            self.programs = both_values(derivation, instance, self.solver, reached)
+        if reached.outcome.verdict == "undecided" and self.bracket.upper == math.inf:
+            self.note_failure("The conic programs gave no bound", reached.outcome.reason)
+
+    def _until_bounds_meet(self, unknowns: Multipliers, branch: bool) -> Reached:
+        """Where a worst case is quickly found from the moments, it can spare the larger cones."""
+        reached = None
+        try:
+            for outcome in self._hurried(branch).outcomes(unknowns.program):
+                reached = Reached(outcome)
+                if self.problem.is_sample_average or self._meets_lower(unknowns, outcome, branch):
+                    break
+                self._tell("solving over a larger cone")
+        except OverLimit as refusal:
+            if reached is None:
+                raise
+            reached = replace(reached, short=str(refusal))
+        assert reached is not None
+        return reached
+
+    def _to_whole_cone(self, unknowns: Multipliers, is_last: bool) -> Reached:
+        """Elsewhere a worst case costs as much as the exact route, which proves both bounds."""
+        reached = solve_down_to(self._hurried(is_last), unknowns.program, -math.inf)
+        outcome = reached.outcome
+        if reached.short and outcome.reason == reached.short:
+            raise OverLimit(reached.short)
+        # Without proofs, the method conic stays quick where the solver merely failed.
+        self.may_fall = outcome.may_fall if self.certify else outcome.verdict == "unbounded"
+        if not is_last:
+            self.postponed = unknowns, outcome
+            return reached
+        self._bound_above(unknowns, outcome, self._splitting_deadline, branch=True)
+        if self.certify:
+            self._bound_below(outcome)
+        else:
+            text = "No lower bound was sought, because no proof was asked for."
+            self.note(Note(NoteKind.OPEN_GAP, text))
+        return reached
+
+    def through_form(self, form: str, derivation: Derivation, *, branch: bool) -> None:
+        """The same from an alternative form, whose price and levels are those of the proof."""
+        self._tell(f"solving the form {form}")
+        source = minimisation(derivation)
+        solved = solve_minimisation(source, self.solver)
+        self.programs = {form.replace("-", "_"): solved.value}
+        self.may_fall = solved.outcome.may_fall
+        self._meets_lower(
+            Multipliers(derivation, source.instance, solved.program), solved.outcome, branch
+        )
+        if solved.outcome.verdict == "undecided" and self.bracket.upper == math.inf:
+            self.note_failure(f"The form {form} gave no bound", solved.outcome.reason)
+
+    def perturbed(self, delta: Fraction) -> None:
+        """The programs with delta, which bound nothing over a tractable cone."""
+        self._tell("solving the conic programs with delta")
+        derivation = derive(self.problem, delta=delta)
+        instance = Instance.derived(derivation)
+        reached = solve_down_to(self.solver, instance.on_face, -math.inf)
+        self.programs = both_values(derivation, instance, self.solver, reached)
+
+    def exactly(self) -> None:
+        self._tell("closing the gap")
+        found = solve_exactly(
+            self.problem,
+            start=self.start,
+            upper=self.bracket.upper_proof,
+            deadline=self.solver.deadline,
+            progress=self._relay("closing the gap"),
+        )
+        # Its notes are the last word on what is still missing.
+        self.bracket = replace(self.bracket, notes=())
+        self._take(found)
+        if self.postponed and not self.is_done:
+            self._bound_above(*self.postponed, self._splitting_deadline, branch=True)
+
+    def confirm_falling(self) -> None:
+        """A solver's ray proves nothing, so the exact route does. Only `-inf` is taken from it."""
+        held = self.bracket
+        if held.upper == -math.inf or self.solver.deadline.passed:
+            return
+        try:
+            self.exactly()
+        finally:
+            if self.bracket.upper == -math.inf:
+                self.bracket = replace(self.bracket, notes=())
+            else:
+                self.bracket = held
+
+    def rule_out_decisions(self) -> None:
+        """Floating point cannot see that a decision misses feasibility in its last digit."""
+        with suppress(Undecided):
+            if proof := refuted(self.problem, self.solver.deadline):
+                self.bracket = Bracket(lower=math.inf, lower_proof=proof)
+
+    def _meets_lower(self, unknowns: Multipliers, outcome: Outcome, branch: bool) -> bool:
+        """A sparser cone whose value meets a lower bound has the value of every larger one."""
+        self._bound_above(unknowns, outcome, self.solver.deadline, branch)
+        solved = outcome.verdict == "solved"
+        if not (solved and is_closed(self.bracket.lower, outcome.copositive, ACCURATE)):
+            self.start = start_from(outcome, unknowns, self.problem.uncertainty.size) or self.start
+            self._bound_below(outcome)
+        reference = outcome.copositive if solved or outcome.verdict == "infeasible" else math.inf
+        return is_closed(self.bracket.lower, reference, 2.5 * ACCURATE)
+
+    def _bound_above(
+        self, unknowns: Multipliers, outcome: Outcome, deadline: Deadline, branch: bool
+    ) -> None:
+        held = self.bracket
+        if held.upper_proof and is_closed(outcome.copositive, held.upper, ACCURATE):
+            return
+        x = rounded_decision(self.problem, unknowns.program, outcome, deadline)
+        if x is not None:
+            self._take(estimated_upper(outcome, x))
+        if x is not None and self.certify:
+            self._tell("proving the upper bound")
+            self._take(certified_upper(self.model, unknowns, outcome, x, deadline, branch=branch))
+
+    def _bound_below(self, outcome: Outcome) -> None:
+        self._tell("seeking the worst case")
+        found = bound_below(
+            self.problem,
+            start=self.start,
+            target=outcome.copositive if outcome.verdict == "solved" else None,
+            deadline=self.solver.deadline,
+            progress=self._relay("seeking the worst case"),
+        )
+        self._take(replace(found, upper=math.inf, upper_proof=None))
+
+    @property
+    def _splitting_deadline(self) -> Deadline:
+        deadline, reason = self.solver.deadline, f"the proof takes over {SPLITTING_SECONDS} s"
+        return (
+            deadline.within(SPLITTING_SECONDS, reason) if math.isinf(deadline.moment) else deadline
+        )
+
+    def _hurried(self, conic_only: bool) -> ConicSolver:
+        """The solver with part of the time, so that some is left to turn its work into bounds."""
+        share = 0.7 if conic_only else 0.35
+        return replace(self.solver, deadline=self.solver.deadline.share(share))
+
+    def _take(self, found: Bracket) -> None:
+        self.bracket = merged(self.bracket, found)
+        if found.interrupted:
+            raise KeyboardInterrupt
+
+    def _tell(self, stage: str) -> None:
+        if self.progress is not None:
+            self.progress(stage, float(self.bracket.lower), float(self.bracket.upper))
+
+    def _relay(self, stage: str) -> Callable[[float, float], None] | None:
+        progress, bracket = self.progress, self.bracket
+        if progress is None:
+            return None
+        return lambda lower, upper: progress(
+            stage, max(lower, float(bracket.lower)), min(upper, float(bracket.upper))
+        )
+
+
+def merged(held: Bracket, found: Bracket) -> Bracket:
+    """The better of each bound. A proved bound beats an estimate that is hardly better."""
+    lower = found if _better(found, held, "lower") else held
+    upper = found if _better(found, held, "upper") else held
+    notes = (*held.notes, *found.notes)
+    if lower.lower > upper.upper:
+        assert lower.lower_proof is None or upper.upper_proof is None, "two proofs contradict"
+        text = "A floating-point bound contradicted the other bound, and was dropped."
+        notes += (Note(NoteKind.CONTRADICTION, text),)
+        if upper.upper_proof is None:
+            upper = Bracket()
+        if lower.lower_proof is None:
+            lower = Bracket()
+    decision = upper.decision if upper.upper < math.inf else lower.decision
+    return Bracket(
+        lower.lower,
+        lower.lower_proof,
+        upper.upper,
+        upper.upper_proof,
+        None if lower.lower == math.inf else decision,
+        lower.worst_case or found.worst_case,
+        notes,
+    )
+
+
+def _better(found: Bracket, held: Bracket, side: str) -> bool:
+    sign = 1 if side == "upper" else -1
+    new, old = sign * getattr(found, side), sign * getattr(held, side)
+    new_proved, old_proved = (getattr(b, f"{side}_proof") is not None for b in (found, held))
+    if new_proved == old_proved:
+        return bool(new < old)
+    if new_proved:
+        return new <= old or is_closed(old, new, WORTH_A_PROOF)
+    return new < old and not is_closed(new, old, WORTH_A_PROOF)

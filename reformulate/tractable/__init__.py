@@ -1,1 +1,0 @@
-"""From a copositive program to numbers for a solver: reductions, then a cone that is tractable."""
