@@ -23,7 +23,7 @@ from reformulate.problem.standard import Problem
 from reformulate.proofs.steps import Leaf
 from reformulate.proofs.upper import Majorant, UpperProof
 from reformulate.rational.arrays import Floats, round_up
-from reformulate.solving.routes import Search
+from reformulate.solving.routes import Routes
 from reformulate.solving.solution import Solution
 from reformulate.solving.solve import solve
 from reformulate.spec.matrices import from_matrices
@@ -182,6 +182,6 @@ def _in_cone(proof: UpperProof | None) -> dict[str, float]:
 
 def _without_cases(problem: Problem) -> dict[str, float]:
     """`solve` splits the polyhedron to gain a last digit, and that proves nothing of the cone."""
-    search = Search(problem, _solver(), certify=True, progress=None)
+    search = Routes(problem, _solver(), certify=True, progress=None)
     search.through_cone(branch=False, report=False)
     return _in_cone(search.bracket.upper_proof)
