@@ -16,6 +16,7 @@ import numpy as np
 
 from reformulate.errors import Undecided
 from reformulate.problem.pairs import PairCone
+from reformulate.problem.rows import times
 from reformulate.problem.standard import Problem
 from reformulate.problem.statement import SCENARIO
 from reformulate.rational.arrays import (
@@ -51,7 +52,7 @@ class Norm:
 
     def excess(self, z: Exact) -> Fraction:
         """By how much the row is broken: a little too much, but not positive if it holds."""
-        square, bound = self.weights @ (self.entries @ z) ** 2, self.bound @ z
+        square, bound = self.weights @ times(self.entries, z) ** 2, times(self.bound[None], z)[0]
         excess = Fraction(root_above(square) - bound)
         return min(excess, ZERO) if bound >= 0 and square <= bound**2 else excess
 
@@ -168,32 +169,38 @@ class Cell:
             self.__dict__.pop("faces", None)
         return bool(new)
 
-    def holds(self, z: Exact) -> bool:
-        return bool(
-            (z[self.signed] >= 0).all()
-            and not (self.equalities @ z).any()
-            and (self.inequalities @ z >= 0).all()
-            and all(norm.excess(z) <= 0 for norm in self.norms)
-        )
+    def _meets_linear_rows(self, z: Exact) -> bool:
+        return not times(self.equalities, z).any() and all(times(self.inequalities, z) >= 0)
 
     def inside(self, z: Exact) -> Exact | None:
-        """A pair, or a direction of pairs, next to one of the polyhedron."""
-        if all(norm.excess(z) <= 0 for norm in self.norms):
+        """A pair, or a direction of pairs, next to one of the polyhedron: `z` itself if it is one.
+
+        A norm's lifted bound is raised if that will do. Else a step is taken toward the centre.
+        """
+        excesses = [norm.excess(z) for norm in self.norms]
+        if max(excesses, default=0) <= 0:
             return z
         raised = z.copy()
-        for norm in self.norms:
+        for norm, excess in zip(self.norms, excesses, strict=True):
             lifts = [j for j in range(self.u.start, self.u.stop) if norm.bound[j] > 0]
-            if lifts and (excess := norm.excess(raised)) > 0:
+            if lifts and excess > 0:
                 raised[lifts[0]] += _fine(excess / norm.bound[lifts[0]])
-        for start in (raised, z):
-            if self.holds(start):
-                return start
-            if z[-1] and self.centre is not None:
-                ends = [(norm.excess(start), norm.excess(self.centre)) for norm in self.norms]
-                step = max((out / (out - within) for out, within in ends if out > 0), default=ZERO)
-                if self.holds(moved := start + (self.centre - start) * _fine(step)):
-                    return moved
-        return None
+        if (raised != z).any() and self._meets_linear_rows(raised):
+            z, excesses = raised, [norm.excess(raised) for norm in self.norms]
+        if max(excesses) <= 0:
+            return z
+        if not z[-1] or self.centre is None:
+            return None
+        # The excess is convex, so it lies below its chord.
+        chords = zip(excesses, self._excesses_at_centre, strict=True)
+        step = max(out / (out - within) for out, within in chords if out > 0)
+        moved: Exact = z + (self.centre - z) * _fine(step)
+        return moved
+
+    @cached_property
+    def _excesses_at_centre(self) -> list[Fraction]:
+        assert self.centre is not None
+        return [norm.excess(self.centre) for norm in self.norms]
 
     @cached_property
     def centre(self) -> Exact | None:
@@ -206,7 +213,7 @@ class Cell:
                 return None
             z, depth = result.point[:-1], result.point[-1]
             shallow = [norm for norm in self.norms if norm.excess(z) > -depth / 2]
-            found = z if self.holds(z) else found
+            found = z if all(norm.excess(z) <= 0 for norm in self.norms) else found
             if not shallow or (found is not None and depth * FINE < 1):
                 break
             tangents += [norm.tangent_at(z) for norm in shallow]

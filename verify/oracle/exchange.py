@@ -24,7 +24,10 @@ VIOLATION = 3e-10
 # Variables are kept within each of these in turn, for as long as that holds the minimum up.
 BOXES = (2**8, 2**13, 2**18, 2**23)
 # Where no limit stands for a rise, atoms are placed this far along its direction.
-DISTANCES = (2**3, 2**8, 2**13, 2**18, 2**23)
+DISTANCES = (2**3, 2**8, 2**13, 2**18, 2**36)
+# Tangents are added once a point outside breaks its row this many times more than any pair does.
+PATIENCE = 8
+_OPTIMAL, _INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,19 +87,19 @@ class Exchange:
         for row in self.relaxation.rows[self._passed :]:
             self._pass(row)
         self._passed = len(self.relaxation.rows)
-        for _ in ("from the last basis", "afresh"):
+        self._highs.run()
+        if self._highs.getModelStatus() != _OPTIMAL:
+            self._highs.clearSolver()  # The last basis may be to blame.
             self._highs.run()
-            if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-                point = np.append(self._highs.getSolution().col_value, 1)
-                return Guess(point, float(floats(self.relaxation.costs) @ point))
-            if _ != "afresh":
-                self._highs.clearSolver()
-        return None
+        if self._highs.getModelStatus() != _OPTIMAL:
+            return None
+        point = np.append(self._highs.getSolution().col_value, 1)
+        return Guess(point, float(floats(self.relaxation.costs) @ point))
 
     def _separate(self, point: Floats) -> bool:
         """Adds broken rows and tangents, and says whether there were any."""
         relaxation = self.relaxation
-        outside: dict[Cell, list[Exact]] = {cell: [] for cell in relaxation.cells}
+        outside: dict[Cell, list[tuple[float, Exact]]] = {cell: [] for cell in relaxation.cells}
         rows = [
             relaxation.cone_row(at, member)
             for cone, at in relaxation.cones
@@ -104,16 +107,23 @@ class Exchange:
         ]
         for piece in relaxation.pieces:
             rows += _rows(piece, point, outside[piece.cell])
-        added = [relaxation.add(row) for row in rows if row.scaled @ point > VIOLATION]
+        added = [row for row in rows if row.scaled @ point > VIOLATION and relaxation.add(row)]
+        worst = max((floats(row.entries) @ point for row in added), default=0)
         # New tangents mean new faces, which cost far more than a round, so they wait their turn.
-        return any(added) or any([cell.cut_off(points) for cell, points in outside.items()])  # noqa: C419
+        cut = [
+            cell.cut_off([z for _, z in found])
+            for cell, found in outside.items()
+            if found and (not added or max(height for height, _ in found) > PATIENCE * worst)
+        ]
+        if added or any(cut):
+            return True
+        for row in rows:  # The exact program can use what floats cannot tell from 0.
+            relaxation.add(row)
+        return False
 
 
-_INFEASIBLE = highspy.HighsModelStatus.kInfeasible
-
-
-def _rows(piece: Piece, point: Floats, outside: list[Exact]) -> Iterator[Row]:
-    """Rows that the point may break. `outside` gets what breaks one only on the polyhedron."""
+def _rows(piece: Piece, point: Floats, outside: list[tuple[float, Exact]]) -> Iterator[Row]:
+    """Rows that the point may break. `outside` gets what is no pair, and the form's value there."""
     cell, form = piece.cell, piece.in_floats @ point
     padded, noise = cell.padded(form), VIOLATION * max(1, abs(form[-1, -1]))
 
@@ -121,7 +131,7 @@ def _rows(piece: Piece, point: Floats, outside: list[Exact]) -> Iterator[Row]:
         z = cell.trimmed(found)
         inner = cell.inside(z)
         if inner is not z:
-            outside.append(z)
+            outside.append((floats(z) @ form @ floats(z), z))
         return inner
 
     for found in high_points(cell.faces, padded, noise):
@@ -139,5 +149,5 @@ def _rows(piece: Piece, point: Floats, outside: list[Exact]) -> Iterator[Row]:
         for distance in DISTANCES:
             z = (base if base[-1] else cell.centre + base * distance) + direction * distance
             if (row := Row(piece.row(z, z), piece, z)).scaled @ point > VIOLATION:
-                yield row
                 break
+        yield row
