@@ -23,6 +23,7 @@ from reformulate.rational.arrays import (
     ONE,
     ZERO,
     Exact,
+    Floats,
     exact,
     floats,
     identity,
@@ -38,6 +39,7 @@ from verify.oracle.peaks import Escape, Peaks, exact_peaks
 from verify.oracle.sets import Place
 
 CENTRING_STEPS = 40
+NEIGHBOURS = 3
 # Steps toward the inside are rounded up to a multiple of one over this, to keep fractions short.
 FINE = 2**48
 
@@ -98,6 +100,8 @@ class Cell:
             for sign in (1, -1)
         ]
         self._box = len(self.tangents)
+        self._room = MAX_ORDER - self.order - len(self.inequalities) - self._box
+        self._cut_points: list[Floats] = []
         self.moments = zeros(len(place.moments), self.order, self.order)
         for form, moment in zip(self.moments, place.moments, strict=True):
             form += self._form(moment)
@@ -162,12 +166,23 @@ class Cell:
         rows = [norm.tangent_at(z) for z in points for norm in self.norms if norm.excess(z) > 0]
         new = {tuple(row): row for row in rows if tuple(row) not in known}
         if new:
-            # The oldest make way. Any set of tangents gives a valid bound.
-            room = MAX_ORDER - self.order - len(self.inequalities) - self._box
-            later = [*self.tangents[self._box :], *new.values()]
-            self.tangents[self._box :] = later[max(0, len(later) - room) :]
+            self._cut_points.append(floats(points))
+            self.tangents[self._box :] = [*new.values(), *self._nearest_tangents()][: self._room]
             self.__dict__.pop("faces", None)
         return bool(new)
+
+    def _nearest_tangents(self) -> list[Exact]:
+        """For each point lately cut off, those that pass nearest. Any choice gives true bounds.
+
+        Few tangents mean few faces. The memory grows with the cuts, so that they do not cycle.
+        """
+        later = self.tangents[self._box :]
+        if not later:
+            return []
+        points = np.vstack(self._cut_points[-3 - len(self._cut_points) // 2 :])
+        rows = floats(later)
+        slacks = rows @ points.T / np.linalg.norm(rows, axis=1, keepdims=True)
+        return [later[k] for k in np.unique(np.argsort(slacks, axis=0)[:NEIGHBOURS])]
 
     def _meets_linear_rows(self, z: Exact) -> bool:
         return not times(self.equalities, z).any() and all(times(self.inequalities, z) >= 0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -19,7 +19,7 @@ from verify.oracle.exchange import Exchange, Guess
 from verify.oracle.peaks import Escape
 from verify.oracle.relaxation import Relaxation, Row
 
-# The exact program is first tried on the tightest rows: this many for each variable.
+# The exact program is tried on the tightest rows before all: this many for each variable.
 ROWS_TRIED = 6
 # A float is taken for a fraction with a denominator up to `SIMPLE` that is this near it.
 SIMPLE, NEAR = 10**4, 1e-12
@@ -53,16 +53,24 @@ def lower_end(
 ) -> Below:
     """The relaxation's minimum. Its limits count only if mass can reach their paths."""
     fixed, rows = [*relaxation.rules, *branches], relaxation.rows
-    found = Below(-math.inf)
-    if guess:
-        tightest = sorted(rows, key=lambda row: -row.scaled @ guess.point)
-        found = _minimum(relaxation, fixed + tightest[: ROWS_TRIED * relaxation.width], deadline)
-    if not guess or found.value < guess.value - margin:
-        found = _minimum(relaxation, fixed + rows, deadline)
+    for chosen in _choices(rows, guess):
+        found = _minimum(relaxation, fixed + chosen, deadline)
+        if guess and found.value >= guess.value - margin:
+            break
     limits = [row for _, row in found.weighted if row.direction is not None]
     if limits and not _are_reached(relaxation, limits, deadline):
         return _minimum(relaxation, fixed + _without_limits(rows), deadline)
     return found
+
+
+def _choices(rows: list[Row], guess: Guess | None) -> Iterator[list[Row]]:
+    """Exact pivots are dear, so the rows that hold the guess up are tried before more, and all."""
+    if guess:
+        rows = sorted(rows, key=lambda row: -row.scaled @ guess.point)
+        if guess.binding:
+            yield guess.binding
+        yield rows[: ROWS_TRIED * len(guess.point)]
+    yield rows
 
 
 def _without_limits(rows: Sequence[Row]) -> list[Row]:

@@ -27,15 +27,18 @@ BOXES = (2**8, 2**13, 2**18, 2**23)
 DISTANCES = (2**3, 2**8, 2**13, 2**18, 2**36)
 # Tangents are added once a point outside breaks its row this many times more than any pair does.
 PATIENCE = 8
+# What the polyhedra may add to the upper bound, relative to the value.
+OVERHANG = 2e-8
 _OPTIMAL, _INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
 
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """A point `(v, 1)` that breaks no row by much."""
+    """A point `(v, 1)` that breaks no row by much, and the rows that have a multiplier there."""
 
     point: Floats
     value: float
+    binding: list[Row]
 
 
 class Exchange:
@@ -64,16 +67,16 @@ class Exchange:
         for box in BOXES:
             limits = np.full(self._size, float(box))
             self._highs.changeColsBounds(self._size, self._columns, -limits, limits)
-            while point := self._solve():
-                guess = point
+            while solved := self._solve():
+                guess = solved
                 deadline.check()
                 if next(rounds, None) is None:
                     return guess
-                if not self._separate(guess.point):
+                if not self._separate(guess):
                     break
-            if point is None and self._highs.getModelStatus() == _INFEASIBLE:
+            if solved is None and self._highs.getModelStatus() == _INFEASIBLE:
                 guess = None
-            elif point and abs(np.array(self._highs.getSolution().col_dual)).max() < VIOLATION:
+            elif solved and abs(np.array(self._highs.getSolution().col_dual)).max() < VIOLATION:
                 break
         return guess
 
@@ -93,12 +96,14 @@ class Exchange:
             self._highs.run()
         if self._highs.getModelStatus() != _OPTIMAL:
             return None
-        point = np.append(self._highs.getSolution().col_value, 1)
-        return Guess(point, float(floats(self.relaxation.costs) @ point))
+        solution, rows = self._highs.getSolution(), self.relaxation.rows
+        point, weights = np.append(solution.col_value, 1), solution.row_dual
+        binding = [rows[k] for k in np.flatnonzero(weights[len(weights) - len(rows) :])]
+        return Guess(point, float(floats(self.relaxation.costs) @ point), binding)
 
-    def _separate(self, point: Floats) -> bool:
+    def _separate(self, guess: Guess) -> bool:
         """Adds broken rows and tangents, and says whether there were any."""
-        relaxation = self.relaxation
+        relaxation, point = self.relaxation, guess.point
         outside: dict[Cell, list[tuple[float, Exact]]] = {cell: [] for cell in relaxation.cells}
         rows = [
             relaxation.cone_row(at, member)
@@ -110,15 +115,16 @@ class Exchange:
         added = [row for row in rows if row.scaled @ point > VIOLATION and relaxation.add(row)]
         worst = max((floats(row.entries) @ point for row in added), default=0)
         # New tangents mean new faces, which cost far more than a round, so they wait their turn.
+        floor = max(PATIENCE * worst, OVERHANG * max(1, abs(floats(relaxation.costs) @ point)))
         cut = [
-            cell.cut_off([z for _, z in found])
+            cell.cut_off([z for height, z in found if height > floor or not (added or z[-1])])
             for cell, found in outside.items()
-            if found and (not added or max(height for height, _ in found) > PATIENCE * worst)
         ]
         if added or any(cut):
             return True
         for row in rows:  # The exact program can use what floats cannot tell from 0.
-            relaxation.add(row)
+            if relaxation.add(row):
+                guess.binding.append(row)
         return False
 
 
