@@ -1,6 +1,6 @@
 """The true value of a small problem, by visiting the faces of its polyhedron of pairs.
 
-It reads the standard form alone: no derivation, no conic solver, nothing of the exact route.
+It reads the standard form alone: no derivation, no set's own statement, nothing of the solvers.
 Floats guide the search, and both ends of the answer are computed in rational arithmetic.
 """
 

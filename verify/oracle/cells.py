@@ -39,6 +39,7 @@ from verify.oracle.peaks import Escape, Peaks, exact_peaks
 from verify.oracle.sets import Place
 
 CENTRING_STEPS = 40
+# This many tangents are kept next to each point that was lately cut off.
 NEIGHBOURS = 3
 # Steps toward the inside are rounded up to a multiple of one over this, to keep fractions short.
 FINE = 2**48

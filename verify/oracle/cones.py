@@ -114,7 +114,7 @@ class Semidefinite(Cone):
         return exact(triangle(identity(self.order)))
 
     def allows(self, y: Exact) -> bool:
-        return weighted_squares(self._matrix(y, self._range)) is not None
+        return not self._range.size or weighted_squares(self._matrix(y, self._range)) is not None
 
     def _square(self, coordinates: Exact) -> Exact:
         vector = self._range @ coordinates

@@ -13,8 +13,8 @@ from reformulate.rational.arrays import ZERO, Exact, Extended, exact
 class Atom:
     """Probability `weight`, moved from a sample to `xi`, where `p` is a feasible multiplier.
 
-    `shares` splits the weight among the pieces of the disutility. A robust problem has one sample,
-    number 0, which has no position.
+    `shares` splits the weight among the pieces of the disutility. A set that is not a ball has one
+    sample, number 0, which has no position.
     """
 
     weight: Fraction
@@ -44,6 +44,10 @@ class Enclosure:
 
     There is one exception. If the least slope of the disutility is 1, and a steeper piece gains
     without end, no single distribution is nearly worst at every theta: `attained` is then less.
+
+    Beyond 2-Wasserstein, robust and empirical sets on polyhedra, `price` is 0, the levels include
+    the prices of the set's bounds, and `tried` is empty. If `lower` rests on mass that leaves for
+    infinity, there are no atoms, and `attained` is `-inf`.
     """
 
     lower: Extended

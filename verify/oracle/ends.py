@@ -189,7 +189,9 @@ def _repaired(
         rises = [p.row(e.base, e.direction) for p, e in peaks if isinstance(e, Escape)]
         if not rises:
             for group, k in enumerate(range(relaxation.s.start, relaxation.s.stop)):
-                point[k] += max(peak for piece, peak in peaks if piece.cell.group == group)
+                point[k] += max(
+                    h for p, h in peaks if p.cell.group == group and isinstance(h, Fraction)
+                )
             return Above(relaxation.costs @ point, point)
         rows += rises
     return Above(math.inf)
@@ -212,5 +214,5 @@ def _nearest(
     )
     if result.status != "optimal":
         return None
-    moved: Exact = target + np.append(result.point[:size] - result.point[size:], ZERO)
+    moved: Exact = target + np.append(result.point[:size] - result.point[size:], zeros(1))
     return moved

@@ -113,11 +113,11 @@ class Exchange:
         for piece in relaxation.pieces:
             rows += _rows(piece, point, outside[piece.cell])
         added = [row for row in rows if row.scaled @ point > VIOLATION and relaxation.add(row)]
-        worst = max((floats(row.entries) @ point for row in added), default=0)
+        worst = max((float(floats(row.entries) @ point) for row in added), default=0)
         # New tangents mean new faces, which cost far more than a round, so they wait their turn.
-        floor = max(PATIENCE * worst, OVERHANG * max(1, abs(floats(relaxation.costs) @ point)))
+        floor = max(PATIENCE * worst, OVERHANG * max(1, abs(guess.value)))
         cut = [
-            cell.cut_off([z for height, z in found if height > floor or not (added or z[-1])])
+            cell.cut_off([z for height, z in found if height > floor])
             for cell, found in outside.items()
         ]
         if added or any(cut):
@@ -129,22 +129,22 @@ class Exchange:
 
 
 def _rows(piece: Piece, point: Floats, outside: list[tuple[float, Exact]]) -> Iterator[Row]:
-    """Rows that the point may break. `outside` gets what is no pair, and the form's value there."""
+    """Rows that the point may break. `outside` gets what is no pair, with the breach it shows."""
     cell, form = piece.cell, piece.in_floats @ point
     padded, noise = cell.padded(form), VIOLATION * max(1, abs(form[-1, -1]))
 
-    def moved_inside(found: Exact) -> Exact | None:
+    def moved_inside(found: Exact, *others: Exact) -> Exact | None:
         z = cell.trimmed(found)
         inner = cell.inside(z)
         if inner is not z:
-            outside.append((floats(z) @ form @ floats(z), z))
+            outside.append((max(float(floats(o) @ padded @ floats(found)) for o in others), z))
         return inner
 
     for found in high_points(cell.faces, padded, noise):
-        if (z := moved_inside(found)) is not None:
+        if (z := moved_inside(found, found)) is not None:
             yield Row(piece.row(z, z), piece, z)
     for ray, steepest in rising_rays(cell.faces, padded, VIOLATION):
-        direction, base = moved_inside(ray), moved_inside(steepest)
+        direction, base = moved_inside(ray, ray, steepest), moved_inside(steepest, ray)
         if direction is None or base is None:
             continue
         curvature = piece.row(direction, direction)

@@ -35,7 +35,7 @@ def enclose(
 ) -> Enclosure:
     """At `x`, or at best. The ends are true, but may be far apart, and one may be infinite."""
     relaxation = _relax(problem if x is None else at_decision(problem, x))
-    integers = np.flatnonzero(relaxation.problem.first_stage.integer)
+    integers = np.flatnonzero(relaxation.problem.first_stage.integer).tolist()
     best, worst_case = Above(math.inf), Below(-math.inf)
     lower: Extended = math.inf
     pending: list[list[Row]] = [[]]

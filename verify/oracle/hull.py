@@ -41,7 +41,7 @@ class _Fact:
 
 def on_hull(described: Description, data: Uncertainty) -> Description:
     """The same set, with the planes that were found among the equalities of every place."""
-    point = np.append(scenario(data.size), Polynomial.of(ONE))
+    point = np.array([*scenario(data.size), Polynomial.of(ONE)])
     for _ in range(data.size if described.cones else 0):
         common = _common(described.places)
         sides = [*common.inequalities, *point[:-1][data.nonnegative]]
@@ -70,7 +70,8 @@ def on_faces(described: Description, cells: Sequence[Cell]) -> Description:
 
 def _kernel(described: Description, cells: Sequence[Cell], positions: Exact) -> Exact:
     """Vectors that a block with no auxiliary takes to 0, at every pair."""
-    moments, kept = described.places[0].moments, []
+    moments = described.places[0].moments
+    kept: list[int] = []
     for i, row in enumerate(positions):
         if not any(moments[row[j]].symbols & set(described.auxiliaries) for j in [*kept, i]):
             kept.append(i)
@@ -138,6 +139,7 @@ def _planes(facts: list[_Fact], sides: Exact) -> Iterator[Exact]:
     for denominator in DENOMINATORS:
         kernels = [_rounded_kernel(fact, m, denominator) for fact in facts]
         zero = [row for fact in facts if isinstance(fact.cone, Zero) for row in fact.rows]
+        # The members of these cones are in their duals too.
         signed = [
             member @ fact.rows
             for fact, kernel in zip(facts, kernels, strict=True)

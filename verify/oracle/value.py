@@ -113,7 +113,7 @@ def _falls_for_ever(problem: Problem, deadline: Deadline) -> bool:
     near = replace(problem, first_stage=_boxed(stage, REACH))
     return (
         _enclose(recession, None, ZERO, TOLERANCE, deadline).upper < 0
-        and _enclose(near, None, ZERO, TOLERANCE, deadline).upper < math.inf
+        and _enclose(near, None, ZERO, TOLERANCE, deadline).finite
     )
 
 
