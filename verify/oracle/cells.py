@@ -224,7 +224,7 @@ class Cell:
         tangents, found = list(self.tangents), None
         for _ in range(CENTRING_STEPS):
             rows = [*tangents, identity(self.order)[-1]]
-            result = self._lowest(np.append(zeros(self.order), -ONE), rows, [])
+            result = self._lowest(exact([0] * self.order + [-1]), rows, [])
             if result.status == "infeasible" or result.point[-1] < 0:
                 return None
             z, depth = result.point[:-1], result.point[-1]

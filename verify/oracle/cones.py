@@ -71,7 +71,7 @@ class SecondOrder(Cone):
         if np.linalg.norm(y[1:]) <= max(y[0], 0):
             return []
         tail = on_grid(-y[1:])
-        return [exact([root_above(tail @ tail), *tail])]
+        return [exact([root_above((tail * tail).sum()), *tail])]
 
     def axis(self) -> Exact:
         return exact([1] + [0] * (self.size - 1))

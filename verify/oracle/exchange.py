@@ -117,7 +117,7 @@ class Exchange:
         # New tangents mean new faces, which cost far more than a round, so they wait their turn.
         floor = max(PATIENCE * worst, OVERHANG * max(1, abs(guess.value)))
         cut = [
-            cell.cut_off([z for height, z in found if height > floor])
+            cell.cut_off([z for height, z in found if height > floor or not (added or z[-1])])
             for cell, found in outside.items()
         ]
         if added or any(cut):

@@ -179,7 +179,7 @@ def _float_stationary(
     points = origins + steps.mT @ directions
     values = ((points @ A + 2 * pulls) * points).sum(axis=2)
     inside = (points[:, :, faces.nonnegative] >= 0).all(axis=2) & (abs(steps) < FAR).all(axis=1)
-    return np.where(inside, values, -np.inf), points, steps
+    return np.where(inside, values, -np.inf), points, floats(steps)
 
 
 @lru_cache(maxsize=32)

@@ -197,7 +197,7 @@ def _gelbrich(ball: Gelbrich, data: Uncertainty) -> Description:
         return _pooled(null_space(covariance).T @ move, {"zero": [*move[kept], *spread]})
     lift = row_reduce(covariance)[0].T
     coupling = _vector("coupling", lift.size).reshape(lift.shape)
-    first = np.append(move, ONE)
+    first = np.append(move, exact([1]))
     cross = np.vstack([coupling, exact([0] * len(kept))[None]])
     joint = np.block([[np.outer(first, first), cross], [cross.T, inner]])
     room = ball.radius**2 - covariance.trace() + 2 * (coupling * lift).sum() - move @ move

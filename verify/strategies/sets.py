@@ -13,7 +13,8 @@ from reformulate.ambiguity.gelbrich import Gelbrich
 from reformulate.ambiguity.moments import Moments
 from reformulate.ambiguity.robust import Robust
 from reformulate.ambiguity.total_variation import TotalVariation
-from reformulate.ambiguity.wasserstein import Norm, Wasserstein
+from reformulate.ambiguity.transport import Norm
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.entries.program import Cone
 from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.moments import sample_moments
