@@ -18,12 +18,13 @@ from reformulate.spec.writer import dumps
 from reformulate.studies.rows import Task
 from reformulate.studies.runner import Study
 from verify.campaigns.batches import batches, run_batches, shortfalls
-from verify.claims.catalogue import CLAIMS
+from verify.claims.catalogue import CLAIMS, is_of_every_set
 from verify.claims.claim import Claim
 from verify.claims.folders import require_folder
 from verify.claims.harness import DECIDED_SHARE, on_generated
 from verify.claims.report import ClaimReport, Report, Verdict
 from verify.claims.run import choose, write_problem
+from verify.claims.survey import Survey
 from verify.strategies import classify
 
 BATCH = 100
@@ -58,7 +59,8 @@ def _batch(task: Task, seed: int) -> dict[str, Any]:
     claim, held = CLAIMS[task["claim"]], dict[str, list[str]]()
     examples = () if task["batch"] else claim.examples
     watched = replace(claim, check=partial(_watched, claim, held), examples=examples)
-    report = on_generated(watched, task["examples"], seed)
+    survey = Survey(seed) if is_of_every_set(claim) else None
+    report = on_generated(watched, task["examples"], seed, survey=survey)
     keys = ("verdict", "examples", "undecided", "vacuous", "evidence", "seconds")
     spec = report.problem and dumps(report.problem)
     return {key: getattr(report, key) for key in keys} | {"held": held, "spec": spec}

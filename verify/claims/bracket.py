@@ -6,10 +6,11 @@ import math
 from typing import TYPE_CHECKING
 
 from reformulate.errors import Undecided
+from reformulate.notes import Note, NoteKind
 from reformulate.problem.standard import Problem
 from verify.claims.claim import Refuted, Vacuous
 from verify.claims.relations import compare
-from verify.claims.truth import least, margin, number, require_conic, setting
+from verify.claims.truth import least, margin, number, require_narrow, require_program, setting
 
 if TYPE_CHECKING:
     from reformulate.conic.values import ProgramValue
@@ -23,8 +24,7 @@ SOLVER_ERROR = 1e-4
 def bracket(problem: Problem) -> str:
     from reformulate.solving.solve import solve
 
-    if not problem.is_sample_average:
-        require_conic(problem)
+    require_program(problem)
     truth = least(problem)
     solution = solve(problem, backend="clarabel", time_limit=SECONDS)
     low, high, certified = solution.lower, solution.upper, solution.certified
@@ -34,9 +34,13 @@ def bracket(problem: Problem) -> str:
     too_high = low > truth.upper + (0 if certified.lower else allowance)
     if too_high or high < truth.lower - (0 if certified.upper else allowance):
         raise Refuted(f"{reported}, but the true value is {number(truth.upper)}")
+    for note in solution.notes:
+        if isinstance(note, Note) and note.kind is NoteKind.CONTRADICTION:
+            raise Refuted(f"{reported}, but only after it drops a bound: {note}")
     compared = [name for name, program in solution.programs.items() if _fits(name, program, truth)]
     if (low, high) == (-math.inf, math.inf):
         raise Undecided("solve found no bound")
+    require_narrow(truth)
     proved = " with both bounds certified" if certified.lower and certified.upper else ""
     return (
         f"{setting(problem)}{reported}{proved}, around the true value {number(truth.upper)}; "

@@ -27,25 +27,26 @@ def _mixed(*families: str) -> SearchStrategy[Problem]:
 _CLAIMS = (
     Claim(
         "upper-bound",
-        "Theorem 2: the copositive program's value is at least the true value.",
+        "Theorem 2, for any set: the derived program's value is at least the true value.",
         duality.upper_bound,
         _mixed("complete", "incomplete"),
     ),
     Claim(
         "exactness",
-        "Theorem 3: distributions and completely positive points turn into each other.",
+        "Theorem 3, for any set: distributions and points of the dual program are worth the same.",
         duality.exactness,
         _mixed("complete", "unbounded", "incomplete"),
     ),
     Claim(
         "weak-duality",
-        "Proposition 1: no completely positive point is above a feasible copositive one.",
+        "Proposition 1, for any set: no point of the dual program is above a feasible primal one.",
         duality.weak_duality,
         _mixed("complete", "incomplete"),
     ),
     Claim(
         "strong-duality",
-        "Theorem 4: with complete recourse there is a Slater point, and both programs are exact.",
+        "Theorem 4, for any set on polyhedra that bounds the second moments: with complete "
+        "recourse both programs are exact. So they are wherever the derivation says so.",
         duality.strong_duality,
         _mixed("complete", "hinges"),
         _bundled("hinges-gap"),
@@ -81,3 +82,10 @@ _CLAIMS = (
     ),
 )
 CLAIMS: Mapping[str, Claim] = MappingProxyType({claim.name: claim for claim in _CLAIMS})
+# The others are about delta and Example 1, which the oracle knows in the paper's setting alone.
+_OF_EVERY_SET = ("upper-bound", "exactness", "weak-duality", "strong-duality", "bracket")
+
+
+def is_of_every_set(claim: Claim) -> bool:
+    """Whether it is tested beyond its own strategy. A changed copy of a claim never is."""
+    return claim.name in _OF_EVERY_SET and claim is CLAIMS[claim.name]

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from reformulate.problem.ambiguity import Robust
+from reformulate.ambiguity.robust import Robust
 from reformulate.problem.pairs import PairCone
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import ZERO, Exact, exact

@@ -7,16 +7,40 @@ linear constraint that all feasible points satisfy.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from reformulate.rational.arrays import ZERO, Exact, Extended, exact, fraction, to_fmpq, zeros
+from reformulate.rational.arrays import ONE, ZERO, Exact, Extended, exact, fraction, to_fmpq, zeros
 from reformulate.rational.lp import solve_lp
+from verify.claims.cones import Member
 from verify.claims.expanded import Affine, Block, Expanded, add_to
 from verify.claims.truth import Term
 from verify.oracle.master import Cut, minimise
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """By sample, `vectors` and half-lines for its matrices; and `members` of the other cones.
+
+    `attain()` is a value that a distribution of the set, on these vectors, is proved to have.
+    """
+
+    vectors: Mapping[int, Sequence[Exact]] = field(default_factory=dict)
+    lines: Mapping[int, Sequence[tuple[Exact, Exact]]] = field(default_factory=dict)
+    members: Sequence[Member] = ()
+    attain: Callable[[], Extended] = lambda: -math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """A lower bound and its point. It is `attained` if the whole program has that value."""
+
+    value: Extended
+    values: list[Any]
+    attained: bool
 
 
 def floor(
@@ -59,18 +83,35 @@ def _cut(program: Expanded, terms: Sequence[Term]) -> Cut | None:
     return None
 
 
-def relaxed_value(program: Expanded, vectors: Sequence[Exact]) -> Extended:
-    """The value with every matrix non-negative at these vectors only, and no integrality."""
+def relax(program: Expanded, probes: Probes) -> Relaxed:
+    """The program with its cones replaced by what the probes show of them, and no integrality."""
     rows = [*program.equalities, *program.nonnegative_rows]
-    rows += [_form(b, z) for b in program.blocks.values() for z in vectors if _has_signs(b, z)]
-    columns = list(program.columns)
+    for (sample, _), block in program.blocks.items():
+        rows += [_form(block, z) for z in probes.vectors.get(sample, ()) if _has_signs(block, z)]
+        for start, ray in probes.lines.get(sample, ()):
+            # A form that is linear along a half-line must not fall along it.
+            if _has_signs(block, start) and _has_signs(block, ray) and not _form(block, ray):
+                rows.append(_form(block, start + ray))
+                add_to(rows[-1], _form(block, start), -1)
+    for conic in program.conics:
+        for member in conic.members(probes.members):
+            rows.append({})
+            for entry, value in zip(conic.entries, member * conic.multiplicities, strict=True):
+                add_to(rows[-1], entry, to_fmpq(value))
+    columns = sorted(set(program.objective).union(*rows) - {0})
     result = solve_lp(
         dense([program.objective], columns)[0],
         -dense(rows, columns),
         dense(rows, [0])[:, 0],
         equality=np.arange(len(rows)) < len(program.equalities),
     )
-    return result.value + fraction(program.objective.get(0, ZERO))
+    value = result.value + fraction(program.objective.get(0, ZERO))
+    if result.status == "infeasible":
+        return Relaxed(value, [], attained=False)
+    point = {0: ONE} | dict(zip(columns, result.point, strict=True))
+    values = [to_fmpq(point.get(column, ZERO)) for column in range(len(program.columns) + 1)]
+    whole = not program.blocks and (result.status == "optimal" or not program.conics)
+    return Relaxed(value, values, attained=whole and program.holds_apart_from_blocks(values))
 
 
 def obstruction(program: Expanded) -> str | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 import time
 from collections import Counter
@@ -12,12 +13,14 @@ from dataclasses import dataclass, field
 import hypothesis
 from hypothesis import HealthCheck, Phase, Verbosity
 from hypothesis.errors import Unsatisfiable
+from hypothesis.strategies import SearchStrategy
 
 from reformulate.problem.standard import Problem
 from reformulate.spec.writer import dumps
 from verify.claims.claim import Claim, Finding, Outcome
 from verify.claims.report import ClaimReport, Verdict
 from verify.claims.seeding import without_local_constants
+from verify.claims.survey import Survey
 from verify.strategies import classify
 
 # A claim holds only if this share of the examples asked for was decided.
@@ -25,6 +28,8 @@ DECIDED_SHARE = 0.9
 # Drawing stops after this many problems for each one asked for, however many were vacuous.
 PATIENCE = 6
 MAX_SHRINKS = 300
+# The share of the examples that a survey gives. Each costs several times as much as the others.
+SURVEYED_SHARE = 1 / 3
 
 _VERDICTS: Mapping[Outcome, Verdict] = {
     "held": "held",
@@ -79,9 +84,13 @@ class _Trial:
 
 
 def on_generated(
-    claim: Claim, examples: int, seed: int, progress: Callable[[int], None] = lambda _: None
+    claim: Claim,
+    examples: int,
+    seed: int,
+    progress: Callable[[int], None] = lambda _: None,
+    survey: Survey | None = None,
 ) -> ClaimReport:
-    """`progress` is told how many problems have been tested."""
+    """`progress` is told how many problems have been tested. A `survey` gives a share of them."""
     started, trial = time.perf_counter(), _Trial(claim, examples, progress)
 
     def test(problem: Problem) -> None:
@@ -90,6 +99,7 @@ def on_generated(
     with without_local_constants(), contextlib.suppress(_Counterexample, Unsatisfiable):
         for problem in claim.examples:
             trial.examine(problem)
+        strategy = claim.strategy if survey is None else _surveyed(trial, survey)
         settings = hypothesis.settings(
             max_examples=examples,
             database=None,
@@ -100,8 +110,22 @@ def on_generated(
             suppress_health_check=list(HealthCheck),
             verbosity=Verbosity.quiet,
         )
-        hypothesis.seed(seed)(settings(hypothesis.given(claim.strategy)(test)))()
+        hypothesis.seed(seed)(settings(hypothesis.given(strategy)(test)))()
     return _conclude(trial, time.perf_counter() - started)
+
+
+def _surveyed(trial: _Trial, survey: Survey) -> SearchStrategy[Problem]:
+    """The strategy to go on with: the claim's own, or that of a counterexample to shrink."""
+    share = math.floor(SURVEYED_SHARE * trial.wanted)
+    enough = trial.tested + share
+    for problem, strategy in itertools.islice(survey, PATIENCE * share):
+        try:
+            trial.examine(problem)
+        except _Counterexample:
+            return strategy
+        if trial.tested >= enough:
+            break
+    return trial.claim.strategy
 
 
 def on_problem(claim: Claim, problem: Problem) -> ClaimReport:
@@ -135,6 +159,9 @@ def _conclude(trial: _Trial, seconds: float) -> ClaimReport:
         if counts["held"] < needed:
             verdict = "inconclusive"
             notes.append(f"too few examples were decided: {counts['held']} of the {needed} needed")
+        if counts["vacuous"] and not trial.tested:
+            reason = trial.latest["vacuous"][1].evidence
+            notes.append(f"the claim applies to none of the instances; in the last, {reason}")
         if counts["undecided"]:
             notes.append("one example was " + _evidence(trial.latest["undecided"][1]))
         evidence = "; ".join(notes)

@@ -13,11 +13,11 @@ import numpy as np
 from flint import fmpq
 
 from reformulate.errors import Undecided
-from reformulate.rational.arrays import ZERO, Exact, exact, fraction, to_fmpq
-from reformulate.rational.lp import solve_lp
+from reformulate.rational.arrays import ZERO, Exact, Extended, exact, fraction, to_fmpq
+from reformulate.rational.lp import LPResult, solve_lp
 from verify.claims.claim import Refuted
 from verify.claims.expanded import Affine, Expanded, add_to
-from verify.claims.floors import dense
+from verify.claims.floors import Probes, dense
 from verify.claims.truth import Term
 
 Place = tuple[int, int]
@@ -27,7 +27,8 @@ class MomentProgram:
     """Row 0 is the objective, then come the rows that are non-negative, then those that are zero.
 
     Each unknown is read off the first matrix entry that is a multiple of it. Any other entry, such
-    as a constant corner, adds an equality between what it holds and the decomposition.
+    as a constant corner, adds an equality between what it holds and the decomposition. So does
+    each entry in a second-order or PSD cone. Unknowns that no matrix holds are `_loose`.
     """
 
     def __init__(self, program: Expanded) -> None:
@@ -47,17 +48,24 @@ class MomentProgram:
                 else:
                     self._uses[key][place][len(rows)] = fmpq(-1)
                     rows.append(entry)
+        self._conic_rows = []
+        for conic in program.conics:
+            self._conic_rows.append(len(rows))
+            rows += conic.entries
         self.height = len(rows)
         self._constants = {number: row[0] for number, row in enumerate(rows) if 0 in row}
+        self._loose: dict[int, Affine] = defaultdict(dict)
         for number, row in enumerate(rows):
             for column in row.keys() - {0}:
-                if column not in homes:
-                    raise Undecided("an unknown of the dual program is in none of its matrices")
-                key, place, factor = homes[column]
-                add_to(self._uses[key][place], {number: row[column]}, 1 / factor)
+                if column in homes:
+                    key, place, factor = homes[column]
+                    add_to(self._uses[key][place], {number: row[column]}, 1 / factor)
+                else:
+                    self._loose[column][number] = row[column]
 
     def objective(self, terms: Sequence[Term]) -> Fraction | None:
         """The objective at the moments of a decomposition, or None if they are not feasible."""
+        self._require_matrices_alone()
         total = dict(self._constants)
         for term in terms:
             if not self._has_signs(term):
@@ -69,15 +77,10 @@ class MomentProgram:
 
     def best(self, candidates: Sequence[Term], prefer: Exact | None = None) -> list[Term]:
         """The feasible weights on these vectors that maximise the objective, or else `prefer`."""
+        self._require_matrices_alone()
         usable = [n for n, term in enumerate(candidates) if self._has_signs(term)]
-        effects = dense([self._effect(candidates[n]) for n in usable], range(self.height)).T
-        result = solve_lp(
-            -(effects[0] if prefer is None else prefer[usable]),
-            -effects[1:],
-            dense([self._constants], range(1, self.height))[0],
-            equality=np.arange(1, self.height) >= self.first_equality,
-            nonnegative=np.ones(len(usable), dtype=bool),
-        )
+        effects = [self._effect(candidates[n]) for n in usable]
+        result = self._maximise(effects, [], None if prefer is None else prefer[usable])
         if result.status == "infeasible":
             raise Refuted("no distribution of pairs is feasible in the completely positive program")
         weights = result.point
@@ -86,9 +89,40 @@ class MomentProgram:
         chosen = zip(usable, weights, strict=True)
         return [replace(candidates[n], weight=weight) for n, weight in chosen if weight]
 
+    def value(self, probes: Probes) -> Extended:
+        """The most that a feasible point reaches whose cones hold sums of the probes."""
+        terms = [
+            Term(sample, piece, ZERO, z)
+            for sample, piece in self.program.blocks
+            for z in probes.vectors.get(sample, ())
+        ]
+        effects = [self._effect(term) for term in terms if self._has_signs(term)]
+        for conic, first in zip(self.program.conics, self._conic_rows, strict=True):
+            for member in conic.members(probes.members):
+                effects.append({row: -to_fmpq(v) for row, v in enumerate(member, first) if v})
+        result = self._maximise(effects, list(self._loose.values()))
+        return fraction(self._constants.get(0, ZERO)) - result.value
+
+    def _require_matrices_alone(self) -> None:
+        if self._loose or self.program.conics:
+            raise Undecided("the dual program has more to it than its matrices")
+
+    def _maximise(
+        self, signed: list[Affine], free: list[Affine], gains: Exact | None = None
+    ) -> LPResult:
+        columns = signed + free
+        rows = sorted(set(self._constants).union(*columns) - {0})
+        return solve_lp(
+            -(dense(columns, [0])[:, 0] if gains is None else gains),
+            -dense(columns, rows).T,
+            dense([self._constants], rows)[0],
+            equality=np.array(rows, dtype=int) >= self.first_equality,
+            nonnegative=np.arange(len(columns)) < len(signed),
+        )
+
     def _has_signs(self, term: Term) -> bool:
-        block = self.program.blocks[term.sample, term.piece]
-        return all(v >= 0 for v in term.z[block.nonnegative])
+        signs = self.program.blocks[term.sample, term.piece].nonnegative
+        return len(term.z) == len(signs) and all(v >= 0 for v in term.z[signs])
 
     def _effect(self, term: Term) -> Affine:
         """What a unit of weight adds to each row. The moments are conditional on the sample."""

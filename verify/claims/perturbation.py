@@ -16,6 +16,7 @@ from verify.claims.claim import Refuted, Vacuous, all_of
 from verify.claims.decompositions import atoms_to_moments
 from verify.claims.expanded import derived
 from verify.claims.floors import floor, obstruction
+from verify.claims.guides import majorant_for
 from verify.claims.points import is_decidable, is_feasible, point_at
 from verify.claims.truth import (
     at_decision,
@@ -25,7 +26,7 @@ from verify.claims.truth import (
     margin,
     number,
     require_confined,
-    require_conic,
+    require_papers_setting,
     setting,
     terms_of,
     thinned,
@@ -166,7 +167,7 @@ def _is_near_a_minimiser(problem: Problem, x: Exact, best: Enclosure) -> bool:
 
 
 def infinite_gap(problem: Problem) -> str:
-    require_conic(problem)
+    require_papers_setting(problem)
     if "infinite-gap" not in classes(problem):
         raise Vacuous("no recourse constraint limits the uncertainty alone")
     x, truth = finite_at_decision(problem)
@@ -180,7 +181,9 @@ def _is_infeasible(problem: Problem, x: Exact, truth: Enclosure) -> str:
         return f"the copositive program is infeasible: {reason}"
     target = Fraction(truth.upper) + 1 / margin(0)
     if is_decidable(program) and is_feasible(
-        program, point_at(program, truth, target), strictly=False
+        program,
+        point_at(program, majorant_for(program, truth, strict=False), target),
+        strictly=False,
     ):
         raise Refuted(f"the copositive program has a feasible point, at {number(target)}")
     raise Undecided("the copositive program was shown neither feasible nor infeasible")

@@ -1,13 +1,14 @@
-"""Feasible points of a derived copositive program, built from the oracle's price and levels.
+"""Feasible points of a derived copositive program, built from prices on the set's bounds.
 
-The oracle's quadratic is non-negative on the cone of pairs `{z : A z == 0}`. A little more on the
-price and on each level makes it positive there. With `phi = rho` and `psi = -2 rho q` the derived
-matrix is that quadratic plus `rho A'A`, which for a large `rho` is strictly copositive.
+A majorant's quadratic is non-negative on the pairs `{z : A z == 0}` of a cell, and a little more on
+each level makes it positive there. With `phi = rho` and `psi = -2 rho q` the derived matrix is that
+quadratic plus `rho A'A`, which for a large `rho` is copositive.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -15,13 +16,16 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from reformulate.errors import Undecided
-from reformulate.problem.pairs import PairCone
 from reformulate.proofs.copositivity import copositive
-from reformulate.rational.arrays import Exact, fraction, from_flint, to_flint, to_fmpq
+from reformulate.rational.arrays import Exact, exact, from_flint, to_flint, to_fmpq, zeros
+from reformulate.rational.linear import row_reduce, weighted_squares
+from reformulate.rational.lp import solve_lp
+from verify.checker.model import Decision
+from verify.checker.pair_cones import PairCones
+from verify.checker.statement import combination
 from verify.claims.expanded import Block, Expanded, evaluate
-from verify.claims.truth import margin
-from verify.oracle import Enclosure
-from verify.oracle.adversary import Adversary
+from verify.claims.floors import dense
+from verify.claims.truth import classes, is_flat, stated
 
 # Within these limits copositivity is decided; beyond them it follows from an identity.
 MAX_ORDER = 14
@@ -32,50 +36,85 @@ PENALTY = 2**120
 SLACK = Fraction(1, 2**60)
 
 
+@dataclass(frozen=True, eq=False)
+class Majorant:
+    """On each cell, the disutility plus `multipliers` times the moments is at most the level.
+
+    It is `proved` if the oracle or the checker has shown that, with room that grows as `|xi|^2`
+    wherever the support is unbounded.
+    """
+
+    decision: Exact
+    theta: Fraction
+    multipliers: Exact
+    levels: Exact
+    proved: bool
+
+
 def is_decidable(program: Expanded) -> bool:
     orders = [len(block.nonnegative) for block in program.blocks.values()]
     return len(orders) <= MAX_BLOCKS and max(orders) <= MAX_ORDER
 
 
 def point_at(
-    program: Expanded, truth: Enclosure, objective: Fraction, penalty: int = PENALTY
+    program: Expanded, majorant: Majorant, objective: Fraction, penalty: int = PENALTY
 ) -> list[Any]:
     """The value of each column, with the levels shifted alike to reach this objective."""
-    assert truth.decision is not None
-    cone = PairCone.of(program.problem)
-    constants = [to_fmpq(v) for v in cone.equalities[:, -1]]
-    shared = {"lambda": _price(program, truth), "theta": to_fmpq(truth.theta), "phi": fmpq(penalty)}
-    values = [fmpq(1)]
-    for symbol, _ in program.columns.values():
-        if symbol.name == "psi":
+    values, pieces = [fmpq(1)], len(program.problem.risk.slopes)
+    for symbol, sample in program.columns.values():
+        family = symbol.name.rstrip("0123456789")
+        if family == "psi":
+            cell = int(symbol.name.removeprefix(family) or 1) - 1
+            constants = program.blocks[sample, cell * pieces].constants
             values.append(-2 * penalty * constants[symbol.position[-1]])
-        elif symbol.name == "x":
-            values.append(to_fmpq(truth.decision[symbol.position[0]]))
+        elif family == "x":
+            values.append(to_fmpq(majorant.decision[symbol.position[0]]))
         else:
-            values.append(shared.get(symbol.name, fmpq(0)))
+            shared = {"theta": to_fmpq(majorant.theta), "phi": fmpq(penalty)}
+            values.append(shared.get(family, fmpq(0)))
+    if len(program.prices) != len(majorant.multipliers):
+        raise Undecided("the derived program does not have a price for each of the set's bounds")
+    for price, wanted in zip(program.prices, majorant.multipliers, strict=True):
+        for column, factor in price.items():
+            values[column] = to_fmpq(wanted) / factor
     defined = set(program.named("kappa"))
     for row in program.equalities:
         for column in defined.intersection(row):
             values[column] -= evaluate(row, values) / row[column]
 
-    corner, bounds = (cone.order - 1,) * 2, program.named("s")
-    penalised = penalty * sum(q * q for q in constants)
+    bounds, forms = program.named("s"), _Forms(program, majorant)
     for column in bounds:
         sample = program.columns[column][1]
-        wanted = _corner(program, truth, sample, 0) + penalised
-        values[column] = wanted - evaluate(program.blocks[sample, 0].entries[corner], values)
+        block, quadratic = program.blocks[sample, 0], forms.quadratic(sample, 0)
+        corner = (len(block.nonnegative) - 1,) * 2
+        wanted = quadratic.entries()[-1] + penalty * sum(q * q for q in block.constants)
+        values[column] = wanted - evaluate(block.entries.get(corner, {}), values)
     rate = sum(program.objective.get(column, 0) for column in bounds)
     if not rate:
         raise Undecided("the levels s have no part in the derived objective")
     shift = (to_fmpq(objective) - evaluate(program.objective, values)) / rate
     for column in bounds:
         values[column] += shift
+    _respond_at_samples(program, values)
     return values
+
+
+def _respond_at_samples(program: Expanded, values: list[Any]) -> None:
+    """Where mass may stay at its sample, that has a copy `y` of the recourse problem to solve."""
+    for sample in range(len(program.weights)) if program.named("y") else ():
+        own = [column for column in program.named("y") if program.columns[column][1] == sample]
+        equal = [row for row in program.equalities if not row.keys().isdisjoint(own)]
+        rows = equal + [row for row in program.inequalities if not row.keys().isdisjoint(own)]
+        room = exact([evaluate(row, values) for row in rows])
+        equality = np.arange(len(rows)) < len(equal)
+        found = solve_lp(zeros(len(own)), -dense(rows, own), room, equality=equality)
+        for column, value in zip(own, found.point, strict=True):
+            values[column] = to_fmpq(value)
 
 
 def is_feasible(program: Expanded, values: list[Any], *, strictly: bool) -> bool:
     """An exact decision over the true copositive cone."""
-    if not _meets_linear_constraints(program, values):
+    if not program.holds_apart_from_blocks(values):
         return False
     for block in program.blocks.values():
         matrix = from_flint(_matrix(block, values))
@@ -86,60 +125,87 @@ def is_feasible(program: Expanded, values: list[Any], *, strictly: bool) -> bool
     return True
 
 
-def is_lagrangian(program: Expanded, truth: Enclosure, objective: Fraction) -> bool:
-    """Whether each matrix is the oracle's quadratic, raised in its corner, plus `rho A'A`.
+def is_lagrangian(program: Expanded, majorant: Majorant, objective: Fraction) -> bool:
+    """Whether each matrix is the majorant's quadratic, raised in its corner, plus `rho A'A`.
 
     All is affine in `rho`, so two values of it settle the identity. By Debreu's lemma, a form that
-    is positive on the cone of pairs becomes strictly copositive for a large enough `rho`.
+    is positive on the cone of pairs becomes strictly copositive for a large enough `rho`. Where it
+    is linear in lifted coordinates, Hoffman's bound gives copositivity in the same way.
     """
-    equalities = to_flint(PairCone.of(program.problem).equalities)
-    squares = equalities.transpose() * equalities
-    points = [point_at(program, truth, objective, penalty) for penalty in (0, 1)]
-    if not all(_meets_linear_constraints(program, values) for values in points):
+    confined = program.delta or "complete" in classes(program.problem)
+    if not (majorant.proved and confined and is_flat(program.problem)):
         return False
-    nonnegative = PairCone.of(program.problem).nonnegative
-    for block, quadratic in _quadratics(program, truth):
+    points = [point_at(program, majorant, objective, penalty) for penalty in (0, 1)]
+    if not all(map(program.holds_apart_from_blocks, points)):
+        return False
+    forms = _Forms(program, majorant)
+    for (sample, number), block in program.blocks.items():
+        equalities, signed = forms.pairs(sample, number)
+        quadratic = forms.quadratic(sample, number)
+        if signed != set(np.flatnonzero(block.nonnegative)):
+            return False
         plain, penalised = (_matrix(block, values) for values in points)
         *others, raised = (plain - quadratic).entries()
-        same_signs = np.array_equal(block.nonnegative, nonnegative)
-        if any(others) or raised <= 0 or penalised - plain != squares or not same_signs:
+        if any(others) or raised <= 0 or not _penalises(penalised - plain, equalities):
             return False
     return True
 
 
-def _quadratics(program: Expanded, truth: Enclosure) -> Iterator[tuple[Block, Any]]:
-    """Each level less the priced disutility, which the oracle showed non-negative on the pairs."""
-    assert truth.decision is not None
-    adversary = Adversary.at(program.problem, truth.decision, program.delta)
-    cost, transport, penalty, pulls = adversary.forms
-    price, last = _price(program, truth), adversary.cone.order - 1
-    for (sample, piece), block in program.blocks.items():
-        quadratic = transport * price + penalty - cost * to_fmpq(adversary.slopes[piece])
-        for k in range(adversary.cone.xi.stop):
-            quadratic[k, last] = quadratic[last, k] = -price * pulls[sample, k]
-        quadratic[last, last] = _corner(program, truth, sample, piece)
-        yield block, quadratic
-
-
-def _price(program: Expanded, truth: Enclosure) -> Any:
-    """The oracle's price, raised by what costs at most a quarter of the margin."""
-    radius = getattr(program.problem.ambiguity, "radius", None)
-    return to_fmpq(truth.price + margin(0) / 4 / max(1, radius**2)) if radius else fmpq(0)
-
-
-def _corner(program: Expanded, truth: Enclosure, sample: int, piece: int) -> Any:
-    risk, price = program.problem.risk, _price(program, truth)
-    level = truth.levels[sample] + risk.slopes[piece] * truth.theta - risk.intercepts[piece]
-    centre: Exact | tuple[()] = program.problem.uncertainty.samples[sample] if price else ()
-    return to_fmpq(fraction(level)) + price * sum(to_fmpq(v) ** 2 for v in centre)
-
-
-def _meets_linear_constraints(program: Expanded, values: list[Any]) -> bool:
-    return (
-        not any(evaluate(row, values) for row in program.equalities)
-        and all(evaluate(row, values) >= 0 for row in program.nonnegative_rows)
-        and all(values[column].q == 1 for column in program.integer)
+def _penalises(form: Any, equalities: Any) -> bool:
+    """Whether it is `A'A`, for these equalities or for others with the same solutions."""
+    if form == equalities.transpose() * equalities:
+        return True
+    squares = weighted_squares(from_flint(form))
+    return squares is not None and np.array_equal(
+        row_reduce(from_flint(form))[0], row_reduce(from_flint(equalities))[0]
     )
+
+
+class _Forms:
+    """What each derived matrix stands for, by the checker's own statement of the set."""
+
+    def __init__(self, program: Expanded, majorant: Majorant) -> None:
+        self.model, self.statement = model, statement = stated(program.problem)
+        self.majorant, self.pieces = majorant, len(model.slopes)
+        recourse, x = program.problem.recourse, majorant.decision
+        decision = Decision(to_flint(recourse.T(x)), to_flint(recourse.h(x)[:, None]), [])
+        # A cell that is the sample alone comes first, and has no matrix.
+        count = len(program.blocks) // len(program.weights) // self.pieces
+        self.cones = [PairCones(model, c, statement.width) for c in statement.cells[-count:]]
+        prices = [-to_fmpq(y) for y in majorant.multipliers]
+        self.charges = [combination(zip(prices, c.cell.moments, strict=True)) for c in self.cones]
+        self.costs = [decision.negated_cost(c.order, statement.width) for c in self.cones]
+        self.delta, self._pairs = to_fmpq(program.delta), dict[Any, Any]()
+
+    def quadratic(self, sample: int, number: int) -> Any:
+        """The level, less the priced moments and the disutility, plus the perturbation."""
+        cell, piece = divmod(number, self.pieces)
+        slope, last = self.model.slopes[piece], self.cones[cell].order - 1
+        form = self.costs[cell] * slope
+        for k in range(self.statement.width, last) if self.delta else ():
+            form[k, k] += self.delta
+        form[last, last] += to_fmpq(self.majorant.levels[sample]) - self.model.intercepts[piece]
+        form[last, last] += slope * to_fmpq(self.majorant.theta)
+        for (row, column), value in self._charged(cell, sample):
+            form[row, column] += value / 2
+            form[column, row] += value / 2
+        return form
+
+    def pairs(self, sample: int, number: int) -> tuple[Any, set[int]]:
+        """The equalities of the cone of pairs, and its signed coordinates."""
+        cones = self.cones[number // self.pieces]
+        key = number // self.pieces, sample if cones.holds_sample else 0
+        if key not in self._pairs:
+            self._pairs[key] = cones.cone("pairs", self.statement.samples[sample])
+        return self._pairs[key].equalities, set(self._pairs[key].signed)
+
+    def _charged(self, cell: int, sample: int) -> Iterator[tuple[list[int], Any]]:
+        """Negative indices name the sample and the 1: multiples of the last coordinate."""
+        ends, last = [*self.statement.samples[sample], 1], self.cones[cell].order - 1
+        for place, value in self.charges[cell].items():
+            for index in place:
+                value = value * ends[index] if index < 0 else value
+            yield [last if index < 0 else index for index in place], value
 
 
 def _matrix(block: Block, values: list[Any]) -> Any:

@@ -12,11 +12,13 @@ from reformulate.errors import InputError
 from reformulate.problem.overrides import require_numbers
 from reformulate.problem.standard import Problem
 from reformulate.spec.writer import dumps
-from verify.claims.catalogue import CLAIMS
+from verify.claims.catalogue import CLAIMS, is_of_every_set
 from verify.claims.claim import Claim
 from verify.claims.folders import require_folder, write_new
 from verify.claims.harness import on_generated, on_problem
 from verify.claims.report import ClaimReport, Report
+from verify.claims.survey import Survey
+from verify.claims.truth import require_distribution
 
 
 def verify(
@@ -38,14 +40,17 @@ def verify(
         raise InputError("examples", f"it is {examples}", "ask for at least 1")
     if problem is not None:
         require_numbers(problem)
+        require_distribution(problem)
     if out is not None:
         require_folder(out)
-    reports = []
+    reports, survey = [], Survey(seed)
     for claim in chosen:
         tell = partial(_tell, progress, claim.name, examples if problem is None else 1)
         tell(0)
         if problem is None:
-            report = on_generated(claim, examples, seed, tell)
+            report = on_generated(
+                claim, examples, seed, tell, survey if is_of_every_set(claim) else None
+            )
         else:
             report = on_problem(claim, problem)
         reports.append(report if out is None else write_problem(report, Path(out)))

@@ -10,10 +10,17 @@ from functools import lru_cache
 
 import numpy as np
 
+from reformulate.ambiguity.registry import stated_set
+from reformulate.ambiguity.robust import Robust
+from reformulate.ambiguity.wasserstein import Wasserstein
+from reformulate.cutting import emptiness
 from reformulate.errors import Undecided
-from reformulate.problem.ambiguity import Robust, Wasserstein
 from reformulate.problem.standard import Problem
-from reformulate.rational.arrays import Exact, Extended
+from reformulate.rational.arrays import ZERO, Exact, Extended
+from verify.checker.model import Model
+from verify.checker.reader import Rejected
+from verify.checker.sets import state
+from verify.checker.statement import Statement
 from verify.claims.claim import Vacuous
 from verify.oracle import Atom, Enclosure, true_value
 from verify.oracle.master import minimise
@@ -23,6 +30,8 @@ from verify.strategies import classify
 MARGIN = Fraction(1, 10**6)
 # Where the work grows faster than the samples, a problem is thinned to this many.
 FEW_SAMPLES = 8
+# What is known of so many problems is kept, so that the claims of one run share a survey's.
+KEPT = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,23 +61,70 @@ def number(value: Extended) -> str:
     return f"{float(value):.10g}"
 
 
-def require_conic(problem: Problem) -> None:
-    ambiguity = problem.ambiguity
+def leeway(problem: Problem, value: Extended) -> Fraction:
+    """More room where a certificate guides a claim, since its bounds are a margin apart."""
+    return ZERO if in_papers_setting(problem) else 3 * margin(value)
+
+
+def in_papers_setting(problem: Problem) -> bool:
+    """A 2-Wasserstein ball or the robust set, on a polyhedron. A subclass may be another set."""
+    ball = problem.ambiguity
+    quadratic = type(ball) is Wasserstein and (ball.order, ball.norm) == (2, 2) and ball.radius > 0
+    return (quadratic or type(ball) is Robust) and not problem.uncertainty.region
+
+
+def require_distribution(problem: Problem) -> None:
+    """An empty set is bad input, where a set that has no program only leaves nothing to test."""
+    if not stated_set(problem).refusal:
+        emptiness.require_distribution(problem)
+
+
+def require_program(problem: Problem) -> None:
+    if refusal := stated_set(problem).refusal:
+        raise Vacuous(refusal.cause)
+
+
+def require_narrow(truth: Enclosure) -> None:
+    if truth.finite and truth.upper - truth.lower > margin(truth.upper):
+        ends = f"{number(truth.lower)} and {number(truth.upper)}"
+        raise Undecided(f"the oracle only places the true value between {ends}")
+
+
+def require_papers_setting(problem: Problem) -> None:
     if problem.is_sample_average:
         raise Vacuous("a sample average problem is a linear program")
-    quadratic = isinstance(ambiguity, Wasserstein) and (ambiguity.order, ambiguity.norm) == (2, 2)
-    if not quadratic and not isinstance(ambiguity, Robust):
-        raise Vacuous("the ambiguity set is neither a 2-Wasserstein ball nor robust")
+    if problem.uncertainty.region:
+        raise Vacuous("the statement is about a support of linear rows")
+    if not in_papers_setting(problem):
+        raise Vacuous("the statement is about a 2-Wasserstein ball or the robust set")
 
 
 def require_confined(problem: Problem) -> None:
     """Either a price on transport or a bounded support must keep the uncertainty in check."""
-    require_conic(problem)
+    require_papers_setting(problem)
     if {"robust", "unbounded"} <= classes(problem):
         raise Vacuous("the problem is robust and its support is unbounded")
 
 
 @lru_cache(maxsize=4)
+def stated(problem: Problem) -> tuple[Model, Statement]:
+    """The problem and its set as the checker states them."""
+    try:
+        model = Model(problem)
+        return model, state(model)
+    except Rejected as rejection:
+        raise Undecided(rejection.reason) from None
+
+
+def is_flat(problem: Problem) -> bool:
+    """Whether the cells are polyhedra, and the moments linear in their lifted coordinates."""
+    model, statement = stated(problem)
+    products = (place for cell in statement.cells for F in cell.moments for place in F)
+    curved = any(max(place) >= model.K and min(place) >= 0 for place in products)
+    return not curved and not any(cell.norms for cell in statement.cells)
+
+
+@lru_cache(maxsize=KEPT)
 def classes(problem: Problem) -> frozenset[str]:
     return classify(problem)
 
@@ -81,7 +137,7 @@ def least(problem: Problem) -> Enclosure:
     return answer
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=KEPT)
 def _least(problem: Problem) -> Enclosure | str:
     """A refusal is kept too: it may have taken long, and every claim would wait for it."""
     try:
@@ -102,7 +158,9 @@ def at_decision(problem: Problem) -> tuple[Exact, Enclosure]:
             raise
     else:
         if best.decision is not None:
-            return best.decision, replace(best, lower=best.attained, tried=())
+            # Elsewhere the minimum stands in, as it is a lower bound at every decision.
+            lower = best.attained if in_papers_setting(problem) else best.lower
+            return best.decision, replace(best, lower=lower, tried=())
     x = minimise(problem.first_stage, ())[1]
     if x is None:
         raise Vacuous("no first-stage decision is feasible")
@@ -110,10 +168,11 @@ def at_decision(problem: Problem) -> tuple[Exact, Enclosure]:
 
 
 def finite_at_decision(problem: Problem) -> tuple[Exact, Enclosure]:
-    require_conic(problem)
+    require_program(problem)
     x, truth = at_decision(problem)
     if not truth.finite:
         raise Vacuous("the true value is infinite")
+    require_narrow(truth)
     return x, truth
 
 
@@ -145,4 +204,4 @@ def first_stage_cost(problem: Problem, x: Exact) -> Fraction:
 
 
 def _sample_count(problem: Problem) -> int:
-    return 0 if isinstance(problem.ambiguity, Robust) else len(problem.uncertainty.samples)
+    return len(problem.uncertainty.samples) if problem.ambiguity.needs_samples else 0
