@@ -1,7 +1,6 @@
 """`reformulate verify`: test the theorems, or a candidate, on generated instances or a spec."""
 
 import argparse
-import shlex
 import sys
 from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from pathlib import Path
@@ -20,9 +19,6 @@ _STATUS = {
     "inconclusive": ExitStatus.UNDECIDED,
 }
 _OUT = "counterexamples"
-_INSTEAD = """To have this problem's bounds proved and checked instead, run:
-  reformulate solve {spec} --certificate proof.json
-  reformulate check {spec} proof.json"""
 _OF_CANDIDATES = ("family", "timeout", "tolerance")
 
 
@@ -88,9 +84,6 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
 
     if not write_and_print(write, report, as_json=arguments.json):
         return ExitStatus.BAD_INPUT
-    if not arguments.candidate and all(c.verdict == "not applicable" for c in report.claims):
-        spec = shlex.quote(arguments.spec or "SPEC")
-        print(_INSTEAD.format(spec=spec), file=sys.stderr)
     return _STATUS[report.verdict]
 
 

@@ -1,5 +1,4 @@
 import json
-import shlex
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -41,7 +40,7 @@ def test_claims_that_do_not_apply_are_skipped(capsys):
 
 
 def test_a_spec_to_which_no_claim_applies_is_inconclusive(capsys):
-    assert main(["verify", str(spec_path("chebyshev"))]) == 3
+    assert main(["verify", str(spec_path("chebyshev")), "--claims", "infinite-gap"]) == 3
     assert "no claim applies" in capsys.readouterr().out
 
 
@@ -80,10 +79,3 @@ def test_progress_is_shown_on_a_terminal(capsys, monkeypatch):
 def test_bad_input_exits_2_with_a_remedy(options, capsys):
     assert main(["verify", *options]) == 2
     assert "Remedy" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize("name", ["regression", "chebyshev"])
-def test_a_spec_that_no_claim_covers_is_told_what_to_run(name, capsys):
-    assert main(["verify", str(spec_path(name))]) == 3
-    _, *commands = capsys.readouterr().err.splitlines()
-    assert [main(shlex.split(command)[1:]) for command in commands] == [0, 0]

@@ -1,0 +1,254 @@
+"""The claims hold of every set, and refute slips that the paper's own setting cannot show."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import pytest
+
+from reformulate import Chebyshev, Empirical, Gelbrich, TotalVariation, Wasserstein, load, loads
+from reformulate.algebra.formula import ONE, trace
+from reformulate.ambiguity import chebyshev, gelbrich
+from reformulate.ambiguity.nominal import COVARIANCE
+from reformulate.derivation import norm_rows, steepest_slope, worst_case
+from reformulate.derivation.derive import clear_caches
+from reformulate.errors import InputError
+from reformulate.notes import Note, NoteKind
+from reformulate.problem.risk import CVaR
+from reformulate.solving.solve import solve
+from reformulate.spec.matrices import from_matrices
+from tests.support.cases import spec_path
+from verify import CLAIMS, true_value, verify
+from verify.claims import truth
+from verify.strategies.sets import SETS
+
+DUALITY = ["upper-bound", "exactness", "weak-duality", "strong-duality"]
+# The examples that are beyond the paper's setting, and whether strong duality is claimed of each.
+EXAMPLES = dict.fromkeys(["regression", "chebyshev", "gelbrich"], True)
+
+
+def hinge(ambiguity, **changes):
+    """Z = max(xi - 3, 0) on [0, 10], with samples at 2 and 6."""
+    data = {"W": [[1], [1]], "q": [1], "T": [[1], [0]], "h": [-3, 0], "S": [[1]], "t": [10]}
+    return replace(from_matrices(**data, samples=[[2], [6]], ambiguity=ambiguity), **changes)
+
+
+def spec(ambiguity, support="", samples="[[0, 0]]"):
+    """Z = xi[0] + 2 xi[1]."""
+    return loads(f"""
+        [uncertainty]
+        variables = ["xi[2]"]
+        support = [{support}]
+        samples = {samples}
+        [recourse]
+        variables = ["y"]
+        minimize = "y"
+        subject_to = ["y >= xi[0] + 2 * xi[1]"]
+        [ambiguity]
+        {ambiguity}
+    """)
+
+
+def outcomes(problem, names=DUALITY):
+    return {name: CLAIMS[name].judge(problem).outcome for name in names}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_claims_hold_of_a_bundled_example(name):
+    report = verify(load(spec_path(name)))
+    held = {claim.name for claim in report.claims if claim.verdict == "held"}
+    assert held == {*DUALITY, "bracket"} - (set() if EXAMPLES[name] else {"strong-duality"})
+    assert report.verdict == "held"
+
+
+ORDER_1 = 'kind = "wasserstein"\norder = 1\nradius = 1\nnorm = '
+
+
+@pytest.mark.parametrize(
+    ("problem", "value", "strong"),
+    [
+        # The samples' own costs are 0 and 3.
+        (hinge(Empirical()), 1.5, "held"),
+        # A quarter of the mass goes from the cost 0 to the cost 7.
+        (hinge(TotalVariation(Fraction(1, 4))), 3.25, "held"),
+        # The samples move to 4 and 8.
+        (hinge(Wasserstein(2, order="inf")), 3, "held"),
+        # The upper sample moves by 2. The derived program leaves out the support.
+        (hinge(Wasserstein(1, order=1, norm=1)), 2.5, "vacuous"),
+        # The radius times the dual norm of (1, 2).
+        (spec(ORDER_1 + "1"), 2, "held"),
+        (spec(ORDER_1 + "2"), 5**0.5, "vacuous"),
+        (spec('kind = "robust"', '"norm(xi, 1) <= 1"'), 2, "held"),
+        (spec('kind = "robust"', '"norm(xi, 2) <= 1"'), 5**0.5, "vacuous"),
+    ],
+)
+def test_the_claims_hold_at_a_value_that_is_known_by_hand(problem, value, strong):
+    assert outcomes(problem) == dict.fromkeys(DUALITY, "held") | {"strong-duality": strong}
+    *_, floor = CLAIMS["upper-bound"].judge(problem).evidence.split()
+    assert float(floor) == pytest.approx(value, rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [*DUALITY, "bracket"])
+def test_the_default_run_meets_every_set_support_and_risk(name):
+    (report,) = verify(claims=name).claims
+    assert report.verdict == "held"
+    assert {*SETS, "budget", "ellipsoid", "mean-cvar"} - set(report.coverage) == {"wasserstein-2"}
+
+
+def gelbrich_room(room):
+    def changed(ball):
+        (part,) = ball.bounds[0].parts
+        first = replace(ball.bounds[0], parts=(replace(part, offset=room(part.offset)),))
+        return replace(ball, bounds=(first, *ball.bounds[1:]))
+
+    return changed
+
+
+def without_the_nominal_covariance(near_moments):
+    def planted(**options):
+        statement = near_moments(**options)
+        spread, bias = statement.bounds
+        (part,) = spread.parts
+        less = replace(part, offset=part.offset - COVARIANCE * ONE)
+        return replace(statement, bounds=(replace(spread, parts=(less,)), bias))
+
+    return planted
+
+
+def negated_at_the_sample(priced):
+    return lambda stage, cell: priced(stage, cell) * (-1 if cell else 1)
+
+
+def negated_cone(in_cone):
+    return lambda bound, blocks: in_cone(bound, [-block for block in blocks])
+
+
+def negated_norm_row(loosened):
+    return lambda bound, amount: loosened(bound, -amount)
+
+
+def mean_slope(price_slope):
+    def planted(stage, transport):
+        program = price_slope(stage, transport)
+        steepest = steepest_slope.scalar(steepest_slope.STEEPEST).name
+        one = steepest_slope.scalar(steepest_slope.STEEPEST) ** 0
+        return program.map(lambda e: steepest_slope.substitute(e, steepest, one))
+
+    return planted
+
+
+# Each slip, a problem that shows it, and the claims that it must refute there.
+SLIPS = {
+    "Gelbrich's bound loses the factor 2": (
+        (gelbrich, "_BALL", gelbrich_room(lambda room: room - trace(gelbrich._C))),
+        lambda: hinge(Gelbrich(2)),
+        ["upper-bound"],
+    ),
+    "Gelbrich's bound loses the nominal variance": (
+        (gelbrich, "_BALL", gelbrich_room(lambda room: room + trace(COVARIANCE))),
+        lambda: hinge(Gelbrich(1)),
+        ["exactness", "strong-duality"],
+    ),
+    "Chebyshev's bound is the misprinted one": (
+        (chebyshev, "near_moments", without_the_nominal_covariance),
+        lambda: hinge(Chebyshev(0, 1)),
+        ["upper-bound"],
+    ),
+    "the moments of a second cell have the wrong sign": (
+        (worst_case, "priced_moments", negated_at_the_sample),
+        lambda: hinge(TotalVariation(Fraction(1, 4))),
+        ["exactness", "strong-duality"],
+    ),
+    "a matrix of prices has the wrong sign": (
+        (worst_case, "in_cone", negated_cone),
+        lambda: hinge(Chebyshev(0, 1)),
+        ["bracket"],
+    ),
+    "a norm row has the wrong sign": (
+        (norm_rows, "loosened", negated_norm_row),
+        lambda: spec('kind = "robust"', '"norm(xi, 2) <= 1", "-2 <= xi <= 2"'),
+        ["bracket"],
+    ),
+    "Theorem 6 forgets the steepest slope of the risk": (
+        (steepest_slope, "price_slope", mean_slope),
+        lambda: replace(spec(ORDER_1 + "1"), risk=CVaR(Fraction(1, 2))),
+        ["upper-bound", "exactness", "strong-duality"],
+    ),
+}
+
+
+@pytest.fixture
+def plant(monkeypatch):
+    def planted(slip):
+        module, name, change = SLIPS[slip][0]
+        monkeypatch.setattr(module, name, change(getattr(module, name)))
+        clear_caches()
+
+    yield planted
+    monkeypatch.undo()
+    clear_caches()
+
+
+@pytest.mark.parametrize("slip", SLIPS)
+def test_a_slip_that_the_papers_setting_cannot_show_is_refuted(plant, slip):
+    _, problem, names = SLIPS[slip]
+    assert outcomes(problem(), names) == dict.fromkeys(names, "held")
+    plant(slip)
+    assert outcomes(problem(), names) == dict.fromkeys(names, "refuted")
+    assert outcomes(hinge(Wasserstein(1)), names) == dict.fromkeys(names, "held")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("slip", SLIPS)
+def test_generated_instances_find_such_a_slip(plant, monkeypatch, tmp_path, slip):
+    monkeypatch.setattr("verify.claims.harness.MAX_SHRINKS", 20)
+    plant(slip)
+    name = SLIPS[slip][2][0]
+    report = verify(claims=name, out=tmp_path)
+    assert report.verdict == "refuted"
+    assert verify(load(report.counterexample), claims=name).verdict == "refuted"
+
+
+def test_a_bound_that_solve_drops_for_contradicting_the_other_refutes_the_bracket(monkeypatch):
+    def dropping(problem, **options):
+        note = Note(NoteKind.CONTRADICTION, "A bound was dropped.")
+        return replace(solve(problem, **options), notes=(note,))
+
+    monkeypatch.setattr("reformulate.solving.solve.solve", dropping)
+    finding = CLAIMS["bracket"].judge(hinge(Wasserstein(1)))
+    assert finding.outcome == "refuted" and "A bound was dropped." in finding.evidence
+
+
+def test_a_wide_enclosure_decides_nothing(monkeypatch):
+    monkeypatch.setattr(truth, "true_value", lambda p: replace(true_value(p), lower=Fraction(0)))
+    found = outcomes(hinge(TotalVariation(Fraction(1, 4))), [*DUALITY, "bracket"])
+    assert set(found.values()) == {"undecided"}
+
+
+def test_a_set_that_the_judges_do_not_know_is_not_taken_for_its_parent():
+    @dataclass(frozen=True)
+    class Doubled(Wasserstein):
+        def blocks(self, uncertainty):
+            return Wasserstein(2 * self.radius).blocks(uncertainty)
+
+    assert set(outcomes(hinge(Doubled(1)), CLAIMS).values()) == {"undecided", "vacuous"}
+
+
+def test_the_claims_about_delta_leave_other_settings_alone():
+    on_a_budget = spec('kind = "wasserstein"\nradius = 1', '"norm(xi, 1) <= 1"')
+    for problem, reason in [(on_a_budget, "linear rows"), (hinge(Gelbrich(1)), "2-Wasserstein")]:
+        for name in ("perturbed-value", "optimal-decisions", "infinite-gap"):
+            finding = CLAIMS[name].judge(problem)
+            assert finding.outcome == "vacuous" and reason in finding.evidence
+
+
+def test_a_claim_that_applies_to_no_instance_says_so():
+    claim = replace(CLAIMS["optimal-decisions"], strategy=CLAIMS["infinite-gap"].strategy)
+    (report,) = verify(claims=claim, examples=2).claims
+    assert report.verdict == "inconclusive"
+    assert "applies to none of the instances" in report.evidence
+
+
+def test_an_empty_set_is_bad_input():
+    with pytest.raises(InputError, match="the set is empty"):
+        verify(hinge(Chebyshev(0, 0, (20,), ((1,),))))
