@@ -19,17 +19,30 @@ from reformulate.entries.program import Cone
 from reformulate.errors import Undecided
 from reformulate.problem.risk import Expectation
 from reformulate.problem.standard import Declaration, Problem, Recourse
-from reformulate.rational.arrays import ZERO, Exact, exact, identity, to_fmpq, zeros
+from reformulate.rational.arrays import (
+    ONE,
+    ZERO,
+    Exact,
+    exact,
+    from_flint,
+    identity,
+    to_fmpq,
+    zeros,
+)
+from reformulate.rational.polyhedra import generators
 from verify.checker import CheckReport, check
+from verify.checker.pair_cones import PairCones
 from verify.checker.statement import Statement, value_at
 from verify.claims.cones import Member, square
 from verify.claims.floors import Probes
 from verify.claims.points import Majorant
-from verify.claims.truth import KEPT, classes, margin, stated
+from verify.claims.truth import FEW_SAMPLES, KEPT, classes, margin, spread, stated
 
 SECONDS = 60
 # A gain that is only approached along a line is collected this far out.
 FAR = 2**50
+# A cell's vertices are listed if it has no more than this many, and a few of them are probes.
+MAX_VERTICES, FEW_VERTICES = 200, 8
 
 Decision = tuple[Fraction, ...]
 
@@ -113,6 +126,7 @@ def _mean_square(problem: Problem) -> tuple[Problem, Decision]:
     return squares, (ZERO,) * size
 
 
+@lru_cache(maxsize=4)
 def certified_probes(problem: Problem, x: Decision) -> Probes:
     """The worst case's atoms and lines, and the room that they leave in the set's cones."""
     solved = _solved(problem, x)
@@ -139,9 +153,29 @@ def certified_probes(problem: Problem, x: Decision) -> Probes:
     for pair in pairs:
         vectors[pair.group].append(pair.coordinates)
         members += pair.norm_rows()
+    for group, vertex in _vertices(problem):
+        vectors[group].append(vertex)
     for z, d in lines:
         rays[z.group].append((z.coordinates, d.coordinates))
     return Probes(vectors, rays, members, lambda: -math.inf if lines else _checked(solved).lower)
+
+
+def _vertices(problem: Problem) -> Iterator[tuple[int, Exact]]:
+    """Pairs that a worst case would use if the set were larger, for a few of the groups."""
+    model, statement = stated(problem)
+    if (cell := statement.cells[-1]).norms:
+        return
+    cones = PairCones(model, cell, statement.width)
+    for group, sample in enumerate(statement.samples[:FEW_SAMPLES]):
+        if group == 0 or cones.holds_sample:
+            cone = cones.cone("pairs", sample)
+            rows, signs = from_flint(cone.equalities), np.isin(range(cone.order), [*cone.signed])
+            A, b, equal = rows[:, :-1], -rows[:, -1], np.ones(len(rows), dtype=bool)
+            try:
+                found = generators(A, b, equality=equal, nonnegative=signs[:-1], limit=MAX_VERTICES)
+            except Undecided:
+                return
+        yield from ((group, np.append(z, ONE)) for z in spread(list(found.vertices), FEW_VERTICES))
 
 
 def _room(statement: Statement, moments: Any, auxiliary: Exact) -> Iterator[Member]:

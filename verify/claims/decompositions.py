@@ -15,7 +15,7 @@ from reformulate.rational.arrays import ZERO, Exact, exact
 from verify.claims.claim import Refuted
 from verify.claims.expanded import derived
 from verify.claims.moments import MomentProgram
-from verify.claims.truth import Term, first_stage_cost, margin, number, terms_of
+from verify.claims.truth import Term, first_stage_cost, margin, number, spread, terms_of
 from verify.oracle import Enclosure
 from verify.oracle.adversary import Adversary, Plan, resting_pairs
 
@@ -53,8 +53,8 @@ def feasible_decomposition(program: MomentProgram, x: Exact) -> list[Term]:
     problem = program.program.problem
     adversary = Adversary.at(problem, x, ZERO)
     cone, generators = adversary.cone, [exact(g) for g in adversary.faces.generators]
-    vertices = _spread([g for g in generators if g[-1]], VERTICES)
-    rays = _spread([g for g in generators if not g[-1] and g[cone.xi].any()], RAYS)
+    vertices = spread([g for g in generators if g[-1]], VERTICES)
+    rays = spread([g for g in generators if not g[-1] and g[cone.xi].any()], RAYS)
     rays = rays if adversary.budget else []
     candidates, preferred = [], []
     for sample, piece in program.program.blocks:
@@ -126,7 +126,3 @@ def _base(adversary: Adversary, sample: int) -> Exact:
 
 def _is_pair(cone: PairCone, z: Exact) -> bool:
     return not (cone.equalities @ z).any() and all(v >= 0 for v in z[cone.nonnegative])
-
-
-def _spread(vectors: list[Exact], count: int) -> list[Exact]:
-    return vectors[:: max(1, -(-len(vectors) // count))]

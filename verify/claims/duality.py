@@ -54,7 +54,7 @@ def exactness(problem: Problem) -> str:
 
 
 def _dual_reaches(problem: Problem, x: Exact, truth: Enclosure) -> str:
-    """The dual has a feasible point at the true value, and no weights on its atoms do better."""
+    """The dual has a feasible point at the true value, and no weights on the probes do better."""
     if in_papers_setting(problem):
         return atoms_to_moments(problem, x, truth)
     dual, room = moment_program(problem, x), leeway(problem, truth.lower)

@@ -80,7 +80,8 @@ class _Trial:
             self.progress(self.tested)
         if finding.outcome == "refuted":
             raise _Counterexample
-        return new and finding.outcome != "vacuous"
+        # Shrinking replays cases, and Hypothesis must get the same answer each time.
+        return shrinking or (new and finding.outcome != "vacuous")
 
 
 def on_generated(

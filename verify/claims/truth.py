@@ -188,6 +188,11 @@ def thinned(problem: Problem) -> Problem:
     return replace(problem, uncertainty=few)
 
 
+def spread(vectors: list[Exact], count: int) -> list[Exact]:
+    """At most so many of them, evenly spaced."""
+    return vectors[:: max(1, -(-len(vectors) // count))]
+
+
 def setting(problem: Problem, x: Exact | None = None, *, thin: bool = False) -> str:
     """The opening of the evidence, which says on what it was gathered."""
     parts, count = [], _sample_count(problem)

@@ -6,6 +6,8 @@ from fractions import Fraction
 import pytest
 
 from reformulate import Chebyshev, Empirical, Gelbrich, TotalVariation, Wasserstein, load, loads
+from reformulate.algebra.calculus import substitute
+from reformulate.algebra.expression import scalar
 from reformulate.algebra.formula import ONE, trace
 from reformulate.ambiguity import chebyshev, gelbrich
 from reformulate.ambiguity.nominal import COVARIANCE
@@ -22,8 +24,11 @@ from verify.claims import truth
 from verify.strategies.sets import SETS
 
 DUALITY = ["upper-bound", "exactness", "weak-duality", "strong-duality"]
-# The examples that are beyond the paper's setting, and whether strong duality is claimed of each.
-EXAMPLES = dict.fromkeys(["regression", "chebyshev", "gelbrich"], True)
+QUICK = ["chebyshev", "gelbrich", "mean-cvar", "ellipsoid"]
+SLOW = ["regression", "ball-and-mean", "budget", "concave", "covariance", "deviation", "infinity"]
+SLOW += ["scarf", "total-variation"]
+# The recourse of the first is not complete, and the support of the second is no polyhedron.
+WITHOUT_STRONG_DUALITY = {"concave", "ellipsoid"}
 
 
 def hinge(ambiguity, **changes):
@@ -52,11 +57,12 @@ def outcomes(problem, names=DUALITY):
     return {name: CLAIMS[name].judge(problem).outcome for name in names}
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", [*QUICK, *(pytest.param(n, marks=pytest.mark.slow) for n in SLOW)])
 def test_the_claims_hold_of_a_bundled_example(name):
     report = verify(load(spec_path(name)))
     held = {claim.name for claim in report.claims if claim.verdict == "held"}
-    assert held == {*DUALITY, "bracket"} - (set() if EXAMPLES[name] else {"strong-duality"})
+    unclaimed = {"strong-duality"} if name in WITHOUT_STRONG_DUALITY else set()
+    assert held == {*DUALITY, "bracket"} - unclaimed
     assert report.verdict == "held"
 
 
@@ -115,7 +121,7 @@ def without_the_nominal_covariance(near_moments):
     return planted
 
 
-def negated_at_the_sample(priced):
+def negated_second_cell(priced):
     return lambda stage, cell: priced(stage, cell) * (-1 if cell else 1)
 
 
@@ -123,16 +129,19 @@ def negated_cone(in_cone):
     return lambda bound, blocks: in_cone(bound, [-block for block in blocks])
 
 
-def negated_norm_row(loosened):
-    return lambda bound, amount: loosened(bound, -amount)
+def halved_norm_rows(price_norm_rows):
+    def halved(each):
+        rows = tuple(replace(row, entries=2 * row.entries) for row in each.over.norms)
+        return replace(each, over=replace(each.over, norms=rows))
+
+    return lambda p: price_norm_rows(replace(p, constraints=tuple(map(halved, p.constraints))))
 
 
-def mean_slope(price_slope):
+def radius_for_slope(price_slope):
     def planted(stage, transport):
         program = price_slope(stage, transport)
-        steepest = steepest_slope.scalar(steepest_slope.STEEPEST).name
-        one = steepest_slope.scalar(steepest_slope.STEEPEST) ** 0
-        return program.map(lambda e: steepest_slope.substitute(e, steepest, one))
+        steepest = scalar(steepest_slope.STEEPEST).name
+        return program.map(lambda e: substitute(e, steepest, scalar("epsilon")))
 
     return planted
 
@@ -155,22 +164,22 @@ SLIPS = {
         ["upper-bound"],
     ),
     "the moments of a second cell have the wrong sign": (
-        (worst_case, "priced_moments", negated_at_the_sample),
+        (worst_case, "priced_moments", negated_second_cell),
         lambda: hinge(TotalVariation(Fraction(1, 4))),
         ["exactness", "strong-duality"],
     ),
     "a matrix of prices has the wrong sign": (
         (worst_case, "in_cone", negated_cone),
         lambda: hinge(Chebyshev(0, 1)),
-        ["bracket"],
+        ["exactness", "strong-duality"],
     ),
-    "a norm row has the wrong sign": (
-        (norm_rows, "loosened", negated_norm_row),
-        lambda: spec('kind = "robust"', '"norm(xi, 2) <= 1", "-2 <= xi <= 2"'),
-        ["bracket"],
+    "an ellipsoid is half its size": (
+        (norm_rows, "price_norm_rows", halved_norm_rows),
+        lambda: spec('kind = "robust"', '"norm(xi, 2) <= 1"'),
+        ["exactness", "bracket"],
     ),
-    "Theorem 6 forgets the steepest slope of the risk": (
-        (steepest_slope, "price_slope", mean_slope),
+    "Theorem 6 has the radius for the risk's steepest slope": (
+        (steepest_slope, "price_slope", radius_for_slope),
         lambda: replace(spec(ORDER_1 + "1"), risk=CVaR(Fraction(1, 2))),
         ["upper-bound", "exactness", "strong-duality"],
     ),
