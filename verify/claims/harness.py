@@ -28,8 +28,9 @@ DECIDED_SHARE = 0.9
 # Drawing stops after this many problems for each one asked for, however many were vacuous.
 PATIENCE = 6
 MAX_SHRINKS = 300
-# The share of the examples that a survey gives. Each costs several times as much as the others.
+# The share of the examples that a survey gives, and about how many others each of them costs.
 SURVEYED_SHARE = 1 / 3
+SURVEY_COST = 4
 
 _VERDICTS: Mapping[Outcome, Verdict] = {
     "held": "held",
@@ -51,6 +52,7 @@ class _Trial:
     claim: Claim
     wanted: int
     progress: Callable[[int], None]
+    max_shrinks: int
     findings: dict[str, Finding] = field(default_factory=dict)
     counts: Counter[Outcome] = field(default_factory=Counter)
     coverage: Counter[str] = field(default_factory=Counter)
@@ -67,7 +69,7 @@ class _Trial:
         new = key not in self.findings
         if new:
             enough = self.tested >= self.wanted or len(self.findings) >= PATIENCE * self.wanted
-            if self.shrinks >= MAX_SHRINKS if shrinking else enough:
+            if self.shrinks >= self.max_shrinks if shrinking else enough:
                 return True
             self.findings[key] = self.claim.judge(problem)
         finding = self.findings[key]
@@ -92,41 +94,40 @@ def on_generated(
     survey: Survey | None = None,
 ) -> ClaimReport:
     """`progress` is told how many problems have been tested. A `survey` gives a share of them."""
-    started, trial = time.perf_counter(), _Trial(claim, examples, progress)
-
-    def test(problem: Problem) -> None:
-        hypothesis.assume(trial.examine(problem))
-
-    with without_local_constants(), contextlib.suppress(_Counterexample, Unsatisfiable):
+    share = 0 if survey is None else math.floor(SURVEYED_SHARE * examples)
+    started, trial = time.perf_counter(), _Trial(claim, examples - share, progress, MAX_SHRINKS)
+    with contextlib.suppress(_Counterexample):
         for problem in claim.examples:
             trial.examine(problem)
-        strategy = claim.strategy if survey is None else _surveyed(trial, survey)
-        settings = hypothesis.settings(
-            max_examples=examples,
-            database=None,
-            deadline=None,
-            derandomize=False,
-            phases=(Phase.generate, Phase.shrink),
-            report_multiple_bugs=False,
-            suppress_health_check=list(HealthCheck),
-            verbosity=Verbosity.quiet,
-        )
-        hypothesis.seed(seed)(settings(hypothesis.given(strategy)(test)))()
+        _search(trial, claim.strategy, trial.wanted, seed)
+        trial.wanted, trial.max_shrinks = examples, MAX_SHRINKS // SURVEY_COST
+        for problem, strategy in itertools.islice(survey or (), PATIENCE * share):
+            if trial.tested >= examples:
+                break
+            try:
+                trial.examine(problem)
+            except _Counterexample:
+                _search(trial, strategy, examples, seed)  # For a smaller one of its kind.
+                break
     return _conclude(trial, time.perf_counter() - started)
 
 
-def _surveyed(trial: _Trial, survey: Survey) -> SearchStrategy[Problem]:
-    """The strategy to go on with: the claim's own, or that of a counterexample to shrink."""
-    share = math.floor(SURVEYED_SHARE * trial.wanted)
-    enough = trial.tested + share
-    for problem, strategy in itertools.islice(survey, PATIENCE * share):
-        try:
-            trial.examine(problem)
-        except _Counterexample:
-            return strategy
-        if trial.tested >= enough:
-            break
-    return trial.claim.strategy
+def _search(trial: _Trial, strategy: SearchStrategy[Problem], examples: int, seed: int) -> None:
+    def test(problem: Problem) -> None:
+        hypothesis.assume(trial.examine(problem))
+
+    settings = hypothesis.settings(
+        max_examples=examples,
+        database=None,
+        deadline=None,
+        derandomize=False,
+        phases=(Phase.generate, Phase.shrink),
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+        verbosity=Verbosity.quiet,
+    )
+    with without_local_constants(), contextlib.suppress(Unsatisfiable):
+        hypothesis.seed(seed)(settings(hypothesis.given(strategy)(test)))()
 
 
 def on_problem(claim: Claim, problem: Problem) -> ClaimReport:

@@ -210,7 +210,7 @@ def test_a_slip_that_the_papers_setting_cannot_show_is_refuted(plant, slip):
 @pytest.mark.slow
 @pytest.mark.parametrize("slip", SLIPS)
 def test_generated_instances_find_such_a_slip(plant, monkeypatch, tmp_path, slip):
-    monkeypatch.setattr("verify.claims.harness.MAX_SHRINKS", 20)
+    monkeypatch.setattr("verify.claims.harness.MAX_SHRINKS", 40)
     plant(slip)
     name = SLIPS[slip][2][0]
     report = verify(claims=name, out=tmp_path)
