@@ -111,7 +111,7 @@ class Exchange:
             for member in cone.separating(point[at])
         ]
         for piece in relaxation.pieces:
-            rows += _rows(piece, point, outside[piece.cell])
+            rows += _rows(relaxation, piece, point, outside[piece.cell])
         added = [row for row in rows if row.scaled @ point > VIOLATION and relaxation.add(row)]
         worst = max((float(floats(row.entries) @ point) for row in added), default=0)
         # New tangents mean new faces, which cost far more than a round, so they wait their turn.
@@ -128,7 +128,9 @@ class Exchange:
         return False
 
 
-def _rows(piece: Piece, point: Floats, outside: list[tuple[float, Exact]]) -> Iterator[Row]:
+def _rows(
+    relaxation: Relaxation, piece: Piece, point: Floats, outside: list[tuple[float, Exact]]
+) -> Iterator[Row]:
     """Rows that the point may break. `outside` gets what is no pair, with the breach it shows."""
     cell, form = piece.cell, piece.in_floats @ point
     padded, noise = cell.padded(form), VIOLATION * max(1, abs(form[-1, -1]))
@@ -148,10 +150,11 @@ def _rows(piece: Piece, point: Floats, outside: list[tuple[float, Exact]]) -> It
         if direction is None or base is None:
             continue
         curvature = piece.row(direction, direction)
-        if not curvature.any():
+        if curvature.any():
+            yield Row(curvature, piece, cell.centre, direction)
+        if relaxation.only_slackens(curvature):
             yield Row(piece.row(base, direction), piece, base, direction)
             continue
-        yield Row(curvature, piece, cell.centre, direction)
         for distance in DISTANCES:
             z = (base if base[-1] else cell.centre + base * distance) + direction * distance
             if (row := Row(piece.row(z, z), piece, z)).scaled @ point > VIOLATION:

@@ -28,6 +28,7 @@ from reformulate.rational.arrays import (
     zeros,
 )
 from verify.oracle.cells import Cell
+from verify.oracle.cones import Orthant
 from verify.oracle.sets import Description
 
 
@@ -126,6 +127,14 @@ class Relaxation:
         entries = zeros(self.width)
         entries[at] = -member
         return Row(entries)
+
+    def only_slackens(self, entries: Exact) -> bool:
+        """Whether a row has no gain, and its moments only add room to bounds from below."""
+        rest = entries.copy()
+        for cone, at in self.cones:
+            if isinstance(cone, Orthant):
+                rest[at] = np.minimum(rest[at], 0)
+        return not rest.any()
 
     def add(self, row: Row) -> bool:
         """Says whether the row is new."""

@@ -16,7 +16,7 @@ from reformulate.problem.risk import Disutility
 from reformulate.problem.standard import FirstStage, Problem
 from reformulate.problem.validation import first_stray
 from reformulate.rational.arrays import ZERO, Exact, exact, fraction, identity, zeros
-from verify.oracle import general, transport
+from verify.oracle import transport
 from verify.oracle.adversary import has_transport_budget
 from verify.oracle.enclosure import Enclosure
 
@@ -93,6 +93,8 @@ def _enclose(
         raise Undecided(
             "the oracle takes delta for 2-Wasserstein, robust and empirical sets on polyhedra only"
         )
+    from verify.oracle import general  # Its libraries are slow to load.
+
     return general.enclose(problem, x, tolerance, deadline)
 
 

@@ -152,6 +152,11 @@ def test_an_integer_order_costs_what_scarf_gives_at_the_best_integer():
     assert_near(true_value(problem, [3]), costs[3])
 
 
+def test_a_floor_on_the_variance_does_not_stop_the_mean_from_leaving():
+    table = moments("E(z) == 2", "E(z**2) >= 5")
+    assert_near(true_value(spec('"y >= z - 1", "y >= 0"', table, support='"z >= 0"')), 2)
+
+
 def test_uncertain_costs():
     def concave(sign):
         table = moments("E(z) == 1", f"E((z - 1)**2) {sign} 2")
@@ -171,6 +176,7 @@ def test_uncertain_costs():
 def test_infinite_values():
     absolute = '"y >= z", "y >= -z"'
     assert true_value(spec(absolute, moments("E(z) == 0"))).lower == math.inf
+    assert true_value(spec(absolute, moments("E(z) == 0", "E(z**2) >= 1"))).lower == math.inf
     moved = 'kind = "total-variation"\nradius = 0.01'
     assert true_value(spec(absolute, moved, samples=[[0]])).lower == math.inf
     falling = spec(HINGE, moments("E(z) == 1"), support=BOX, first=buying(-1))
