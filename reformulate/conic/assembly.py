@@ -15,6 +15,9 @@ from reformulate.conic.numeric import ConeRows, Ints, NumericProgram
 from reformulate.entries.program import Cone
 from reformulate.rational.arrays import Floats, floats
 
+# For each sample. A radius far beyond the support would otherwise leave a huge right-hand side.
+LARGEST_RIGHT_SIDE = 100
+
 
 @dataclass(frozen=True, eq=False)
 class MomentSide:
@@ -59,8 +62,7 @@ def moment_side(program: NumericProgram, cones: Sequence[MomentCone]) -> MomentS
 
     largest = _maxima(moments.indices, moments.data, width)
     largest = np.where(largest > 0, largest, _maxima(plain.indices, plain.data, width) / count)[:-1]
-    # A radius far beyond the support would otherwise leave a huge right-hand side.
-    largest = np.maximum(largest, np.abs(program.cost[:-1]) / (100 * count))
+    largest = np.maximum(largest, np.abs(program.cost[:-1]) / (LARGEST_RIGHT_SIDE * count))
     kept = np.flatnonzero(largest)
     row_scale = 1 / largest[kept]
     cost_scale = count / _typical_cost(cones, width - 1)

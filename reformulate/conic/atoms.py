@@ -10,8 +10,12 @@ from reformulate.conic.outcome import Outcome
 from reformulate.cutting.start import Start
 from reformulate.rational.arrays import Floats, floats
 
+# In units near 1, less mass or variance than this, or a slower approach to a row, is solver noise.
 LEAST_MASS = 1e-7
 LEAST_VARIANCE = 1e-6
+LEAST_RATE = 1e-5
+# What the variance of a priced coordinate counts for, when the direction of a mixture is chosen.
+PRICED_WEIGHT = 1e-3
 
 
 def start_from(outcome: Outcome, unknowns: Multipliers, size: int) -> Start | None:
@@ -39,8 +43,8 @@ def _atoms(cone: MomentCone, moments: Floats) -> tuple[Ints, Floats]:
         covariance *= cone.place >= 0
     variances = np.diagonal(covariance, axis1=1, axis2=2) * cone.block.source.definite
     mixed = np.flatnonzero(variances.max(axis=1, initial=0.0) > LEAST_VARIANCE)
-    # The price keeps the other coordinates a function of these, so the spread shows here first.
-    leading = np.where(np.append(cone.block.priced, True), 1e-3, 1.0) * variances[mixed]
+    # The best scenario is a function of the multiplier, so a mixture shows first in the multiplier.
+    leading = np.where(np.append(cone.block.priced, True), PRICED_WEIGHT, 1.0) * variances[mixed]
     widest = leading.argmax(axis=1)
     spread = covariance[mixed, widest] / np.sqrt(variances[mixed, widest])[:, None]
     rows = row_matrices(cone.block.take(members[mixed]))
@@ -51,5 +55,7 @@ def _atoms(cone: MomentCone, moments: Floats) -> tuple[Ints, Floats]:
 def _to_boundary(rows: Floats, start: Floats, direction: Floats) -> Floats:
     room = np.maximum((rows @ start[:, :, None])[:, :, 0], 0.0)
     rate = -(rows @ direction[:, :, None])[:, :, 0]
-    steps = np.divide(room, rate, out=np.full(room.shape, np.inf), where=rate > 1e-5).min(axis=1)
+    steps = np.divide(room, rate, out=np.full(room.shape, np.inf), where=rate > LEAST_RATE).min(
+        axis=1
+    )
     return floats(start + np.where(np.isfinite(steps), steps, 1.0)[:, None] * direction)

@@ -18,6 +18,7 @@ from reformulate.conic.numeric import ConeRows, Ints, NumericProgram, sparse_mat
 from reformulate.entries.program import Cone
 from reformulate.rational.polynomial import Symbol
 
+# Smaller cones are solved faster one by one.
 LEAST_ORDER = 7
 
 

@@ -4,7 +4,7 @@ A leaf is a coordinate that stands in one clique, with the same hub as its fello
 of rows touches it, its row of the matrix is `(price * d, b')`, and if `b` is constant, all such
 leaves of a sample enter the hub only through `sum b b' / d`. That matrix has at most the hub's
 order as its rank, so a rotation leaves that many coordinates in place of all the leaves. Most
-samples lie far from most walls of the support, and their leaves stay folded.
+samples lie far from most of the support's rows, and their leaves stay folded.
 """
 
 from __future__ import annotations
@@ -17,19 +17,21 @@ import numpy as np
 from scipy import sparse
 
 from reformulate.backends.cones import triangle
+from reformulate.conic.accuracy import VIOLATION
 from reformulate.conic.first_cone import FirstCone, clique_rows
-from reformulate.conic.moments import MomentCone, row_matrices
+from reformulate.conic.moments import BATCH, MomentCone, row_matrices
 from reformulate.conic.numeric import CopositiveBlock, Ints, sparse_matrix
 from reformulate.conic.sparsity import Pattern
 from reformulate.rational.arrays import Floats, Mask
 
-# A leaf starts unfolded if a wall is within this many even shares of the transport budget.
+# A leaf starts unfolded if it would reach a row of the support with this many times its even share
+# of the transport budget, unless that guess unfolds more than so many leaves for each sample.
 FIRST_REACH = 2.5
 MOST_GUESSES = 4
-# After a solve, if a move this many times as long would pass a wall.
+# After a solve, a leaf is unfolded if a move this many times as long would violate a product.
 LATER_REACH = 1.6
-VIOLATION = 1e-7
-BATCH = 64
+# Of the samples that come nearest to a violation, the products within this share of their worst.
+NEARLY_WORST = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,7 @@ def first_leaves(block: CopositiveBlock, pattern: Pattern, constants: int) -> Le
     coordinates = np.sort(found)
     reach = np.abs(block.slopes[:, coordinates]) * FIRST_REACH / np.sqrt(len(found))
     near = (block.offsets < reach.sum(axis=1)) @ (reach > 0)
-    # A solve with all folded is cheap beside so many, and shows which walls are really reached.
+    # Past that many guesses it is cheaper to fold all, and let a solve show which rows are active.
     return Leaves(coordinates, np.array(hub), near & (near.sum() <= MOST_GUESSES * len(near)))
 
 
@@ -123,11 +125,11 @@ def fold(cone: FirstCone, leaves: Leaves) -> FirstCone:
     )
 
 
-def opened(cone: MomentCone, leaves: Leaves, moments: Floats, haste: int) -> Leaves | None:
+def opened(cone: MomentCone, leaves: Leaves, moments: Floats, spread: int) -> Leaves | None:
     """More open leaves, or None if the moments of this folded cone violate no product.
 
-    When a little mass travels far, it moves on to the next best sample once its own meets the
-    walls. So the members that come nearest to a violation open too, `haste` for each that has one.
+    When a little mass travels far, it moves on to the next best sample once its own reaches the
+    boundary. So the members nearest to a violation open too, `spread` for each that has one.
     """
     assert isinstance(cone, FirstCone)
     first, second = cone.pairs.T
@@ -144,9 +146,9 @@ def opened(cone: MomentCone, leaves: Leaves, moments: Floats, haste: int) -> Lea
     violating = int((worst < -VIOLATION).sum())
     if not violating:
         return None
-    nearest = np.argsort(worst, kind="stable")[: haste * violating]
+    nearest = np.argsort(worst, kind="stable")[: spread * violating]
     broken = stretched < -VIOLATION
-    broken[nearest] = np.minimum(now, stretched)[nearest] < worst[nearest, None] / 100
+    broken[nearest] = np.minimum(now, stretched)[nearest] < worst[nearest, None] * NEARLY_WORST
     return Leaves(leaves.coordinates, leaves.hub, leaves.open | broken @ _touched(cone, leaves))
 
 

@@ -8,6 +8,11 @@ import numpy as np
 from reformulate.conic.numeric import CopositiveBlock, Ints, sparse_matrix
 from reformulate.rational.arrays import Floats, floats
 
+# Members whose dense matrices are held at one time, which bounds the memory.
+BATCH = 64
+# A sum this small beside its terms is rounding error.
+CANCELLED = 1e-15
+
 
 @dataclass(frozen=True, eq=False)
 class MomentCone:
@@ -39,7 +44,7 @@ class MomentCone:
         if self.size != shape[0]:
             # What a change of moments should have cancelled would only fill the solver's factors.
             paired.data[
-                np.abs(paired.data) < 1e-15 * abs(terms).max(axis=0).toarray()[paired.indices]
+                np.abs(paired.data) < CANCELLED * abs(terms).max(axis=0).toarray()[paired.indices]
             ] = 0
             paired.eliminate_zeros()
         return paired

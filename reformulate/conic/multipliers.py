@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from reformulate.conic.numeric import NumericProgram, affine_map
+from reformulate.conic.numeric import Ints, NumericProgram, terms_of
 from reformulate.conic.substitution import LEVEL
 from reformulate.conic.template import Instance
 from reformulate.cutting.model import Point
@@ -46,22 +45,25 @@ class Multipliers:
 
     @cached_property
     def _shared(self) -> Floats:
-        entries = [self.majorant.theta, *self.majorant.multipliers]
-        return floats(self._map(entries, per_sample=False).toarray())
+        """The matrix that takes the unknowns and a 1 to `(theta, y)`."""
+        entries, layout = [self.majorant.theta, *self.majorant.multipliers], self.program.layout
+        rows, columns, factors = terms_of(entries, layout, self.instance.data)
+        matrix = np.zeros((len(entries), layout.size + 1))
+        matrix[rows, columns[0]] = factors[0]
+        return matrix
 
     @cached_property
-    def _levels(self) -> Any:
-        return self._map([self.majorant.level], per_sample=self.program.layout.samples > 0)
-
-    def _map(self, entries: list[Polynomial], per_sample: bool) -> Any:
-        return affine_map(entries, self.program.layout, self.instance.data, per_sample)
+    def _level_terms(self) -> tuple[Ints, Ints, Floats]:
+        layout = self.program.layout
+        return terms_of([self.majorant.level], layout, self.instance.data, max(1, layout.samples))
 
     def shared(self, point: Floats) -> Point:
         theta, *y = self._shared @ np.append(point, 1.0)
         return Point(point[self.program.layout.named("x")], float(theta), np.array(y))
 
     def levels(self, point: Floats) -> Floats:
-        return floats(self._levels @ np.append(point, 1.0))
+        _, columns, factors = self._level_terms
+        return floats((factors * np.append(point, 1.0)[columns]).sum(axis=1))
 
     def step(self, change: Floats) -> Floats:
         """The change of the unknowns that changes `y` by this much."""
@@ -77,8 +79,8 @@ class Multipliers:
         without, least = np.append(point, 1.0), np.full(len(levels), -np.inf)
         without[columns] = 0.0
         for rows in (r for r in self.program.rows if r.cone is Cone.NONNEGATIVE):
-            held = rows.matrix[:, columns].tocoo()
-            if held.nnz:
+            if np.isin(rows.matrix.indices, columns).any():
+                held = rows.matrix[:, columns].tocoo()
                 needed = room * (abs(rows.matrix) @ np.abs(without)) - rows.matrix @ without
                 np.maximum.at(least, held.col, needed[held.row] / held.data)
         return floats(least + (levels - point[columns]))

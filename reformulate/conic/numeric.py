@@ -171,11 +171,11 @@ def instantiate(program: ReducedProgram, data: SymbolValues) -> NumericProgram:
     return NumericProgram(layout, cost, tuple(found), blocks, np.array(integer, dtype=np.intp))
 
 
-def affine_map(
-    entries: list[Polynomial], layout: Layout, data: SymbolValues, per_sample: bool
-) -> Any:
-    """The matrix that takes `(v, 1)` to the entries' values, for each sample if `per_sample`."""
-    return _Terms(layout, data).matrix(entries, per_sample)
+def terms_of(
+    entries: list[Polynomial], layout: Layout, data: SymbolValues, count: int = 1
+) -> tuple[Ints, Ints, Floats]:
+    """Each term's entry; and for each of `count` samples, its column in `(v, 1)` and its factor."""
+    return _Terms(layout, data).of(entries, count)
 
 
 def _block(form: ReducedForm, terms: _Terms) -> CopositiveBlock:

@@ -20,6 +20,7 @@ from reformulate.rational.lp import solve_lp
 from reformulate.rational.polyhedra import generators
 from reformulate.rational.polynomial import Polynomial, Symbol
 
+# Listing more would cost more than the solve that then decides in floating point.
 MOST_RAYS = 200
 
 

@@ -13,14 +13,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from reformulate.conic.first_cone import FirstCone
+from reformulate.conic.moments import BATCH
 from reformulate.conic.numeric import CopositiveBlock, Ints
 from reformulate.conic.outcome import Outcome
 from reformulate.conic.sparsity import bounded_groups
 from reformulate.proofs.hints import Products
 from reformulate.rational.arrays import Floats, Mask, floats
 
-BATCH = 128
+# The mixes of price and products that are tried, as curvature from the first over the second's.
 PRICE_STEPS = np.append(0.0, np.logspace(-6, 6, 13))
+# A direction with a worse ratio of eigenvalues is singular but for rounding.
+LEAST_CONDITION = 1e-10
+# Even a matrix of zeros needs some room: its terms count as this large, in units near 1.
+LEAST_TERM = 1e-3
+# Rows are tried in place of a price when its curvature costs this many times a unit.
+DEAR_PRICE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +100,7 @@ def _definite(block: CopositiveBlock, matrices: Floats) -> Floats:
 
 def _size_of_terms(block: CopositiveBlock, point: Floats) -> Floats:
     terms = np.abs(block.values * np.append(point, 1.0)[block.columns])
-    return floats(np.maximum(terms.max(axis=1, initial=0.0), 1e-3))
+    return floats(np.maximum(terms.max(axis=1, initial=0.0), LEAST_TERM))
 
 
 def _shortfall(matrices: Floats, margin: Floats) -> Floats | None:
@@ -121,23 +128,23 @@ def _inward_direction(
     # Where the support is far narrower than the radius, its rows hold a coordinate more cheaply.
     # They must hold it where the set's multipliers cannot.
     curvature = np.diag(pricing)[block.priced[definite]].min(initial=np.inf)
-    if curvature <= 0 or 10 * curvature < price_cost:
+    if curvature <= 0 or DEAR_PRICE * curvature < price_cost:
         choices.append(definite)
     prices = PRICE_STEPS / (np.abs(pricing).max() or 1.0)
     options = []
     for enclosed in choices:
-        pairs, multipliers = _walls(block, enclosed)
-        walls = -_definite(one, _product_matrices(one, pairs, multipliers[None]))[0]
-        trials = walls[:-1, :-1] + prices[:, None, None] * pricing
+        pairs, multipliers = _enclosing_products(block, enclosed)
+        enclosure = -_definite(one, _product_matrices(one, pairs, multipliers[None]))[0]
+        trials = enclosure[:-1, :-1] + prices[:, None, None] * pricing
         for price, spectrum in zip(prices, np.linalg.eigvalsh(trials), strict=True):
-            if spectrum[0] > 1e-10 * spectrum[-1] > 0:
+            if spectrum[0] > LEAST_CONDITION * spectrum[-1] > 0:
                 direction = _Direction(pairs, multipliers / spectrum[0], price / spectrum[0])
-                expense = 1 + np.abs(walls[-1]).sum() + price * price_cost
+                expense = 1 + np.abs(enclosure[-1]).sum() + price * price_cost
                 options.append((expense / spectrum[0], direction))
     return min(options, key=lambda option: option[0])[1] if options else None
 
 
-def _walls(block: CopositiveBlock, coordinates: Mask) -> tuple[Ints, Floats]:
+def _enclosing_products(block: CopositiveBlock, coordinates: Mask) -> tuple[Ints, Floats]:
     """If `sum a_r g_r = 0`, taking off `a_r a_s g_r g_s` for all `r != s` adds `sum (a_r g_r)^2`.
 
     Rows that enclose their coordinates have such a combination with every `a_r` positive.

@@ -12,6 +12,11 @@ from reformulate.conic.numeric import ConeRows, CopositiveBlock, NumericProgram
 from reformulate.entries.program import Cone
 from reformulate.rational.arrays import Floats, Mask, floats
 
+# How far one inaccurate solution may change a unit. Moments near 0 say little.
+RESCALING = (0.1, 1e4)
+# A block with less mass than this has moments that are mostly noise.
+LEAST_MASS = 1e-3
+
 
 def scaled(program: NumericProgram) -> NumericProgram:
     if not program.blocks:
@@ -88,5 +93,5 @@ def _reach(slopes: Floats, offsets: Floats) -> Floats:
 def observed_units(block: CopositiveBlock, moments: Floats) -> Floats:
     """Units from a solution that was not accurate enough: how far its coordinates did move."""
     squares = np.abs(np.diagonal(moments, axis1=1, axis2=2)).mean(axis=0)
-    moved = np.sqrt(squares[:-1] / max(squares[-1], 1e-3))
-    return floats(np.where(block.source.definite[:-1], np.clip(moved, 0.1, 1e4), 1.0))
+    moved = np.sqrt(squares[:-1] / max(squares[-1], LEAST_MASS))
+    return floats(np.where(block.source.definite[:-1], np.clip(moved, *RESCALING), 1.0))

@@ -23,11 +23,20 @@ from reformulate.rational.arrays import Floats, Mask
 
 Solver: TypeAlias = Callable[[ConicForm, float], SolverReport]
 
+# Below this many samples one solve of the whole is faster.
 FEWEST_SAMPLES = 1500
+# A rough solve on a subsample estimates the shared unknowns, and the share of samples in the tail.
 PILOT_SAMPLES = 400
+PILOT_TOLERANCE = 1e-5
+# A sample is in the tail if it has this share of the largest mass.
+TAIL_MASS = 1e-3
+# With a longer tail, screening saves too little.
 LARGEST_SHARE = 0.3
-SPARE = 1.6
+# The first working set is this multiple of the tail, and this share more, for the pilot's error.
+SPARE, SPARE_SHARE = 1.6, 0.02
+# Independent samples in one solver call.
 CHUNK = 500
+# Only the order of the slacks matters at first.
 RANKING_TOLERANCE = 1e-3
 
 
@@ -42,14 +51,14 @@ def solve_screened(side: MomentSide, solver: Solver, tolerance: float) -> Solver
     if pilot is None:
         return None
     masses = pilot[0][parts.corners[trial]]
-    share = float((masses > 1e-3 * masses.max()).mean())
+    share = float((masses > TAIL_MASS * masses.max()).mean())
     if share > LARGEST_SHARE:
         return None
     prices = pilot[1] * np.pad(parts.equality_sample < 0, (0, len(pilot[1]) - side.form.zero))
     slack = parts.price(np.ones(count, dtype=bool), prices, solver, RANKING_TOLERANCE)
     if slack is None:
         return None
-    working = slack <= np.quantile(slack, min(1.0, SPARE * share + 0.02))
+    working = slack <= np.quantile(slack, min(1.0, SPARE * share + SPARE_SHARE))
     while True:
         columns = ~parts.is_moment | working[parts.column_sample]
         solved = _solve_part(side.form, columns, np.ones(side.form.zero, bool), solver, tolerance)
@@ -101,7 +110,7 @@ class _Parts:
         right = b[: self.form.zero]
         right[shared] *= right[equalities & ~shared].sum() / right[~shared].sum()
         columns = (self.column_sample < 0) | chosen[self.column_sample]
-        return _solve_part(replace(self.form, b=b), columns, equalities, solver, 1e-5)
+        return _solve_part(replace(self.form, b=b), columns, equalities, solver, PILOT_TOLERANCE)
 
     def price(self, chosen: Mask, dual: Floats, solver: Solver, tolerance: float) -> Floats | None:
         """By how much each chosen sample's constraint is slack; `dual` gains its multipliers."""

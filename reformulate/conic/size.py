@@ -15,6 +15,10 @@ from reformulate.errors import Undecided
 # Measured with Clarabel, which holds each PSD cone's scaling as a dense matrix and factorises it.
 BYTES_PER_NUMBER = 60
 NUMBERS_PER_TERM = 6
+# Bytes. Below the first the system is not asked, which would slow a small solve. The second stands
+# in where it does not answer.
+ALWAYS_FITS = 2**28
+USUAL_MEMORY = 16e9
 
 
 class OverLimit(Undecided):
@@ -33,8 +37,7 @@ def first_cone_numbers(parts: Iterable[tuple[CopositiveBlock, Pattern]]) -> int:
 
 def require_room(numbers: int) -> None:
     needed = numbers * BYTES_PER_NUMBER
-    # Asking the system costs more than a small solve should.
-    if needed > 2**28 and needed > (room := memory_limit()):
+    if needed > ALWAYS_FITS and needed > (room := memory_limit()):
         raise OverLimit(
             f"the conic program would take about {needed / 1e9:.3g} GB of memory, "
             f"and this machine has {room / 1e9:.3g} GB"
@@ -48,4 +51,4 @@ def memory_limit() -> float:
     for container in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         with contextlib.suppress(ValueError, OSError):
             limits.append(int(Path(container).read_text()))
-    return min(limits, default=16e9)
+    return min(limits, default=USUAL_MEMORY)

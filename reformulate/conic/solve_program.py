@@ -1,4 +1,4 @@
-"""The value of any derived program: ours, an alternative form, or one after someone's own step."""
+"""The value of any derived program, also one that has gone through a step of the user's own."""
 
 from __future__ import annotations
 

@@ -20,8 +20,10 @@ from reformulate.conic.size import OverLimit, first_cone_numbers, require_room
 from reformulate.conic.tightening import Parts, first_parts, tighter_parts
 from reformulate.deadline import Deadline
 
-# Where the worst case is not unique, the moments can find a new wall to break in every round.
-MOST_HASTE = 4**7
+# Each round of unfolding opens this many times as many samples as the round before. Where the worst
+# case is not unique, every round may violate new products, so after some rounds all are unfolded.
+UNFOLDING_GROWTH = 4
+UNFOLDING_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -70,13 +72,13 @@ class ConicSolver:
                 raise OverLimit("the whole first cone is slow at this size; ask for method conic")
 
     def _unfolding(self, program: NumericProgram, parts: Parts) -> Outcome:
-        """Solve over these patterns, with each leaf folded until its moments break a product."""
+        """Solve over these patterns, with each leaf folded until its moments violate a product."""
         blocks = [block for block, _ in parts]
         unfolded: list[Leaves | None] = [None] * len(parts)
         leaves = unfolded
         if not len(program.integer):
             leaves = [first_leaves(*part, program.layout.size) for part in parts]
-        haste = 1
+        rounds = 0
 
         def build(scaled: Sequence[CopositiveBlock]) -> list[MomentCone]:
             cones = [first_cone(b, pattern) for b, (_, pattern) in zip(scaled, parts, strict=True)]
@@ -85,7 +87,8 @@ class ConicSolver:
         def wanted(outcome: Outcome) -> list[Leaves | None]:
             assert outcome.side is not None
             solved = zip(outcome.side.cones, leaves, outcome.moments, strict=True)
-            return [some and opened(cone, some, moments, haste) for cone, some, moments in solved]
+            spread = UNFOLDING_GROWTH**rounds
+            return [some and opened(cone, some, moments, spread) for cone, some, moments in solved]
 
         while any(leaves):
             outcome = solve_moments(
@@ -96,11 +99,11 @@ class ConicSolver:
             if self.deadline.passed:
                 # Its point still proves a bound, but its value need not be the cone's.
                 return undecided(outcome, self.deadline.reason)
-            if outcome.side is None or haste > MOST_HASTE:
+            if outcome.side is None or rounds == UNFOLDING_ROUNDS:
                 leaves = unfolded
             elif any(more := wanted(outcome)):
                 leaves = [new or old for new, old in zip(more, leaves, strict=True)]
-                haste *= 4
+                rounds += 1
             else:
                 return outcome
         return self._solve(program, blocks, build)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from reformulate.conic.accuracy import SOLVER_TOLERANCE
 from reformulate.conic.numeric import CopositiveBlock, Ints
 from reformulate.rational.arrays import Floats, Mask
 
@@ -82,7 +83,9 @@ def complete(moments: Floats, pattern: Pattern) -> Floats:
     for clique in pattern.cliques[1:]:
         shared = np.intersect1d(clique, known)
         new, old = np.setdiff1d(clique, known), np.setdiff1d(known, clique)
-        inverse = np.linalg.pinv(moments[:, shared[:, None], shared], rcond=1e-9, hermitian=True)
+        inverse = np.linalg.pinv(
+            moments[:, shared[:, None], shared], SOLVER_TOLERANCE, hermitian=True
+        )
         cross = moments[:, new[:, None], shared] @ inverse @ moments[:, shared[:, None], old]
         moments[:, new[:, None], old] = cross
         moments[:, old[:, None], new] = cross.transpose(0, 2, 1)

@@ -4,7 +4,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from reformulate.conic.moments import row_matrices
+from reformulate.conic.accuracy import VIOLATION
+from reformulate.conic.moments import BATCH, row_matrices
 from reformulate.conic.numeric import CopositiveBlock
 from reformulate.conic.size import first_cone_numbers
 from reformulate.conic.sparsity import (
@@ -22,8 +23,6 @@ Parts: TypeAlias = list[tuple[CopositiveBlock, Pattern]]
 SMALL = 40_000
 # Up to this order a sample goes straight to the whole cone.
 DENSE_ORDER = 20
-VIOLATION = 1e-7
-BATCH = 64
 
 
 def first_parts(blocks: tuple[CopositiveBlock, ...]) -> Parts:

@@ -8,21 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from reformulate.conic.accuracy import ACCURATE
+from reformulate.conic.accuracy import ACCURATE, SOLVER_TOLERANCE
 from reformulate.conic.multipliers import Multipliers
 from reformulate.conic.numeric import NumericProgram
 from reformulate.conic.outcome import Outcome
 from reformulate.conic.repair import repair
 from reformulate.cutting.bracket import Bracket
-from reformulate.cutting.decisions import feasible_decision
+from reformulate.cutting.decisions import repaired
 from reformulate.cutting.induced import Induced
 from reformulate.cutting.interior import Interior
 from reformulate.cutting.model import Model
 from reformulate.cutting.responses import prove_by_responses
-from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
 from reformulate.notes import NoteKind, because
-from reformulate.problem.standard import Problem
 from reformulate.proofs.hints import Products
 from reformulate.proofs.upper import FiniteProof, Majorant, prove_upper
 from reformulate.rational.arrays import Exact, Floats, exact, floats, fraction
@@ -31,19 +29,14 @@ from reformulate.rational.arrays import Exact, Floats, exact, floats, fraction
 ROOMS = (1e-12, 1e-9, 1e-7)
 # Relative margins for a proof that does without the solver's products of rows.
 MARGINS = (1e-8, 2e-7, 1e-5)
-# Added to an unproved bound, relative to max(1, |value|): the tolerance that the solver is given.
-ESTIMATE_MARGIN = 1e-9
 
 
-def rounded_decision(
-    problem: Problem, program: NumericProgram, outcome: Outcome, deadline: Deadline
-) -> Exact | None:
-    if outcome.point is None:
+def rounded_decision(induced: Induced, program: NumericProgram, outcome: Outcome) -> Exact | None:
+    """An exact decision near the solver's that leaves the recourse problem feasible."""
+    if outcome.point is None or not np.isfinite(outcome.point).all():
         return None
     try:
-        return feasible_decision(
-            problem, outcome.point[program.layout.named("x")], deadline=deadline
-        )
+        return repaired(induced, outcome.point[program.layout.named("x")], ())
     except Undecided:
         return None
 
@@ -53,22 +46,16 @@ def estimated_upper(outcome: Outcome, x: Exact) -> Bracket:
     if outcome.verdict != "solved":
         return Bracket()
     value = max(outcome.copositive, outcome.completely_positive)
-    slack = 2 * outcome.error + ESTIMATE_MARGIN * max(1.0, abs(value))
+    slack = 2 * outcome.error + SOLVER_TOLERANCE * max(1.0, abs(value))
     return Bracket(upper=fraction(value + slack), decision=x)
 
 
 def certified_upper(
-    model: Model,
-    unknowns: Multipliers,
-    outcome: Outcome,
-    x: Exact,
-    deadline: Deadline,
-    *,
-    branch: bool,
+    induced: Induced, unknowns: Multipliers, outcome: Outcome, x: Exact, *, branch: bool
 ) -> Bracket:
     """Prove the solver's own point feasible. With `branch`, the proof may split the polyhedron."""
     try:
-        proof = _Rounding(model, unknowns, outcome, x, deadline).prove(branch)
+        proof = _Rounding(induced, unknowns, outcome, x).prove(branch)
     except Undecided as stop:
         return Bracket(
             notes=(because(NoteKind.ROUTE_FAILED, "The conic bound was not proved", stop),)
@@ -82,11 +69,14 @@ def certified_upper(
 class _Rounding:
     """Attempts at an exact majorant near the solver's point, for the exact decision `x`."""
 
-    model: Model
+    induced: Induced
     unknowns: Multipliers
     outcome: Outcome
     x: Exact
-    deadline: Deadline
+
+    @property
+    def model(self) -> Model:
+        return self.induced.model
 
     @cached_property
     def _point(self) -> Floats:
@@ -114,7 +104,7 @@ class _Rounding:
         """None where a higher price on transport is the only way into the cone."""
         if self.model.is_plain or not self.model.tables.size:
             return None
-        return Interior(Induced(self.model, self.deadline).cells, self.deadline)
+        return Interior(self.induced.cells, self.induced.deadline)
 
     @cached_property
     def _inward(self) -> Floats:
@@ -123,7 +113,7 @@ class _Rounding:
 
     def prove(self, branch: bool) -> FiniteProof | None:
         if self.unknowns.derivation.structure.steepest_slope:
-            linear = prove_by_responses(Induced(self.model, self.deadline), self.x, self._theta)
+            linear = prove_by_responses(self.induced, self.x, self._theta)
             if linear or not branch:
                 return linear
         hinted = self._from_products(branch)
@@ -152,13 +142,13 @@ class _Rounding:
         is_simple = self.model.is_plain and not unknowns.instance.template.reduced.has_null_rays
         for room in ROOMS[:1] if is_simple else ROOMS:
             margin = room * self._size if self._interior else 0.0
-            repaired = repair(self.outcome, self._point + margin * inward, inward, room)
-            if repaired is None or not np.isfinite(repaired.shortfalls).all():
+            inside = repair(self.outcome, self._point + margin * inward, inward, room)
+            if inside is None or not np.isfinite(inside.shortfalls).all():
                 continue
-            point = repaired.point
-            levels = unknowns.levels(point) + repaired.shortfalls
+            point = inside.point
+            levels = unknowns.levels(point) + inside.shortfalls
             levels = np.maximum(levels, unknowns.least_levels(point, room))
-            hints = {(matrices[n].cell, matrices[n].piece): p for n, p in repaired.products.items()}
+            hints = {(matrices[n].cell, matrices[n].piece): p for n, p in inside.products.items()}
             if proof := self._attempt(unknowns.shared(point).y, levels, margin, hints, split):
                 return proof
         return None
@@ -176,10 +166,17 @@ class _Rounding:
         split: bool,
     ) -> Majorant | None:
         problem, x, theta = self.model.problem, self.x, self._theta
+        found: tuple[Exact, Exact] | None
         if self._interior is None:
             found = exact(y + margin * self._inward), exact(levels + margin)
         elif (found := self._interior.rounded(x, theta, y, levels, margin)) is None:
             return None
         return prove_upper(
-            problem, x, theta, *found, products=products, branch=split, deadline=self.deadline
+            problem,
+            x,
+            theta,
+            *found,
+            products=products,
+            branch=split,
+            deadline=self.induced.deadline,
         )

@@ -19,6 +19,9 @@ from reformulate.derivation.derive import Derivation, derive
 from reformulate.entries.program import Cone
 from reformulate.relation import Relation
 
+# No value in floats is claimed to be more accurate than this.
+ROUNDING = 1e-15
+
 
 @dataclass(frozen=True)
 class ProgramValue:
@@ -151,7 +154,7 @@ def _reported(reached: Reached, value: float, relation: Relation) -> ProgramValu
     if outcome.verdict == "undecided":
         return ProgramValue(None, relation, f"undecided, because {outcome.reason}")
     if outcome.verdict == "solved":
-        status = f"solved to within {max(outcome.error, 1e-15):.0e}"
+        status = f"solved to within {max(outcome.error, ROUNDING):.0e}"
     else:
         status = "infinite, by a ray of the solver's that holds in floating point"
     if reached.short:

@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TypeAlias
 
-from reformulate.conic.accuracy import ACCURATE, is_closed
+from reformulate.conic.accuracy import ACCURATE, OPTIMAL_GAP, is_closed
 from reformulate.conic.atoms import start_from
 from reformulate.conic.minimisation import minimisation
 from reformulate.conic.multipliers import Multipliers
@@ -27,6 +27,7 @@ from reformulate.conic.values import (
     solve_minimisation,
 )
 from reformulate.cutting.bracket import Bracket
+from reformulate.cutting.induced import Induced
 from reformulate.cutting.model import Model
 from reformulate.cutting.route import bound_below, refuted, solve_exactly
 from reformulate.cutting.start import Start
@@ -38,15 +39,17 @@ from reformulate.problem.standard import Problem
 
 Progress: TypeAlias = Callable[[str, float, float], None]
 
-# How much worse than an estimate a proved bound may be, and still be preferred.
+# How much worse than an estimate a proved bound may be, relatively, and still be preferred.
 WORTH_A_PROOF = 1e-4
+# The conic solver's share of a time limit. It gets half of that if the exact route is to follow.
+SOLVER_SHARE = 0.7
 # Seconds for which the proof of a bound that came last may split cones, if there is no time limit.
 SPLITTING_SECONDS = 20
 
 
 @dataclass
 class Routes:
-    """Each method leaves `bracket` valid wherever it is interrupted."""
+    """One problem's run. Each route leaves `bracket` valid wherever it is interrupted."""
 
     problem: Problem
     solver: ConicSolver
@@ -197,7 +200,7 @@ class Routes:
             self.start = start_from(outcome, unknowns, self.problem.uncertainty.size) or self.start
             self._bound_below(outcome)
         reference = outcome.copositive if solved or outcome.verdict == "infeasible" else math.inf
-        return is_closed(self.bracket.lower, reference, 2.5 * ACCURATE)
+        return is_closed(self.bracket.lower, reference, OPTIMAL_GAP / 2)
 
     def _bound_above(
         self, unknowns: Multipliers, outcome: Outcome, deadline: Deadline, branch: bool
@@ -205,12 +208,13 @@ class Routes:
         held = self.bracket
         if held.upper_proof and is_closed(outcome.copositive, held.upper, ACCURATE):
             return
-        x = rounded_decision(self.problem, unknowns.program, outcome, deadline)
+        induced = Induced(self.model, deadline)
+        x = rounded_decision(induced, unknowns.program, outcome)
         if x is not None:
             self._take(estimated_upper(outcome, x))
         if x is not None and self.certify:
             self._tell("proving the upper bound")
-            self._take(certified_upper(self.model, unknowns, outcome, x, deadline, branch=branch))
+            self._take(certified_upper(induced, unknowns, outcome, x, branch=branch))
 
     def _bound_below(self, outcome: Outcome) -> None:
         self._tell("seeking the worst case")
@@ -232,7 +236,7 @@ class Routes:
 
     def _hurried(self, conic_only: bool) -> ConicSolver:
         """The solver with part of the time, so that some is left to turn its work into bounds."""
-        share = 0.7 if conic_only else 0.35
+        share = SOLVER_SHARE if conic_only else SOLVER_SHARE / 2
         return replace(self.solver, deadline=self.solver.deadline.share(share))
 
     def _take(self, found: Bracket) -> None:

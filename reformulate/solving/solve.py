@@ -33,7 +33,7 @@ from reformulate.solving.vetting import vetted
 
 Method = Literal["auto", "conic", "exact"]
 
-# How far "auto" follows the conic programs before it turns to the exact route.
+# The nodes, and the numbers in a tightened cone, beyond which "auto" turns to the exact route.
 AUTO_NODES = 60
 AUTO_NUMBERS = 3_000_000
 
@@ -108,7 +108,9 @@ def solve(
             names = [form.replace("-", "_")] if form else ["copositive", "completely_positive"]
             unsolved = ProgramValue(None, Relation.NEITHER, f"undecided, because {INTERRUPTION}")
             routes.programs = dict.fromkeys(names, unsolved)
-    if routes.bracket.lower == -math.inf and not routes.solver.deadline.passed:
+    # An empty set leaves no lower bound. The quick route asks only if its program has no value.
+    is_quick = method == "conic" and not certify and math.isfinite(routes.bracket.upper)
+    if routes.bracket.lower == -math.inf and not is_quick and not routes.solver.deadline.passed:
         require_distribution(problem)
     bracket = replace(routes.bracket, notes=final_notes(routes, conic_only=method == "conic"))
     programs = {name: vetted(value, bracket) for name, value in routes.programs.items()}
