@@ -12,6 +12,8 @@ ACCURATE = OPTIMAL_GAP / 5
 USABLE = 5e-6
 # What a solver is asked for, which leaves room for the error that its residuals cause.
 SOLVER_TOLERANCE = 1e-9
+# About the least that Clarabel can reach: for a second try, and for a point that must be proved.
+FINEST_TOLERANCE = 1e-11
 # A product of two rows of size 1 is violated below minus this: well beyond the solver's noise.
 VIOLATION = 100 * SOLVER_TOLERANCE
 

@@ -12,7 +12,7 @@ from reformulate.backends.accuracy import ray_error, value_error
 from reformulate.backends.form import ConicForm, SolverReport
 from reformulate.backends.registry import Backend
 from reformulate.backends.residuals import measure
-from reformulate.conic.accuracy import ACCURATE, SOLVER_TOLERANCE, USABLE
+from reformulate.conic.accuracy import ACCURATE, FINEST_TOLERANCE, SOLVER_TOLERANCE, USABLE
 from reformulate.conic.assembly import MomentSide, copositive_side, moment_side
 from reformulate.conic.moments import MomentCone
 from reformulate.conic.numeric import CopositiveBlock, NumericProgram
@@ -22,8 +22,6 @@ from reformulate.deadline import Deadline
 from reformulate.notes import INTERRUPTION
 from reformulate.rational.arrays import Floats
 
-# For the second solve of a program, in better units: about the least that Clarabel can reach.
-RETRY_TOLERANCE = 1e-11
 # How far a solver's ray, scaled to change the cost by 1, may violate the constraints.
 RAY_VIOLATION = 1e-6
 # Seconds by which a solver's own clock may be ahead of ours.
@@ -78,18 +76,19 @@ def solve_moments(
     build: Callable[[Sequence[CopositiveBlock]], list[MomentCone]],
     backend: Backend,
     deadline: Deadline,
+    tolerance: float = SOLVER_TOLERANCE,
     is_last: Callable[[Outcome], bool] = lambda _: True,
 ) -> Outcome:
     """Solve over the cones that `build` gives, and again in better units if that was inaccurate.
 
     A solve that only leads to the next one, as `is_last` tells, is not repeated.
     """
-    outcome = _solve_once(program, build(blocks), backend, deadline)
+    outcome = _solve_once(program, build(blocks), backend, deadline, tolerance)
     inaccurate = outcome.moments and outcome.relative_error > ACCURATE
     if inaccurate and not deadline.passed and is_last(outcome):
         observed = zip(blocks, outcome.moments, strict=True)
         rescaled = [block.rescale(observed_units(block, moments)) for block, moments in observed]
-        again = _solve_once(program, build(rescaled), backend, deadline, tolerance=RETRY_TOLERANCE)
+        again = _solve_once(program, build(rescaled), backend, deadline, FINEST_TOLERANCE)
         if again.moments and again.relative_error < outcome.relative_error:
             outcome = again
     return _judged(outcome, outcome.report, deadline) if outcome.report else outcome
@@ -100,7 +99,7 @@ def _solve_once(
     cones: list[MomentCone],
     backend: Backend,
     deadline: Deadline,
-    tolerance: float = SOLVER_TOLERANCE,
+    tolerance: float,
 ) -> Outcome:
     side = moment_side(program, cones)
 

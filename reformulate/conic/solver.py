@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from reformulate.backends.registry import Backend
+from reformulate.conic.accuracy import SOLVER_TOLERANCE
 from reformulate.conic.cones import ConeChoice
 from reformulate.conic.first_cone import first_cone
 from reformulate.conic.folding import Leaves, first_leaves, fold, opened
@@ -35,6 +36,7 @@ class ConicSolver:
     deadline: Deadline
     most_nodes: int = 10_000
     most_numbers: float = math.inf
+    tolerance: float = SOLVER_TOLERANCE
 
     def outcomes(self, program: NumericProgram) -> Iterator[Outcome]:
         """Solutions over growing cones; the last is that over the chosen one.
@@ -92,7 +94,13 @@ class ConicSolver:
 
         while any(leaves):
             outcome = solve_moments(
-                program, blocks, build, self.backend, self.deadline, lambda o: not any(wanted(o))
+                program,
+                blocks,
+                build,
+                self.backend,
+                self.deadline,
+                self.tolerance,
+                lambda o: not any(wanted(o)),
             )
             if outcome.verdict == "unbounded":
                 return outcome
@@ -115,6 +123,6 @@ class ConicSolver:
         build: Callable[[Sequence[CopositiveBlock]], list[MomentCone]],
     ) -> Outcome:
         def solve(node: NumericProgram) -> Outcome:
-            return solve_moments(node, blocks, build, self.backend, self.deadline)
+            return solve_moments(node, blocks, build, self.backend, self.deadline, self.tolerance)
 
         return solve_with_integers(program, solve, self.most_nodes)

@@ -123,7 +123,7 @@ class _Rounding:
                 break
             try:
                 if proof := self._by_splitting(extra):
-                    return proof
+                    return min(proof, hinted or proof, key=lambda each: each.value)
             except Undecided:
                 if hinted is None:
                     raise

@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TypeAlias
 
-from reformulate.conic.accuracy import ACCURATE, OPTIMAL_GAP, is_closed
+from reformulate.conic.accuracy import ACCURATE, FINEST_TOLERANCE, OPTIMAL_GAP, is_closed
 from reformulate.conic.atoms import start_from
 from reformulate.conic.minimisation import minimisation
 from reformulate.conic.multipliers import Multipliers
@@ -120,7 +120,11 @@ class Routes:
 
     def _to_whole_cone(self, unknowns: Multipliers, is_last: bool) -> Reached:
         """Elsewhere a worst case costs as much as the exact route, which proves both bounds."""
-        reached = solve_down_to(self._hurried(is_last), unknowns.program, -math.inf)
+        solver = self._hurried(is_last)
+        if is_last and self.certify:
+            # Mending the solver's error costs more with many multipliers than with one price.
+            solver = replace(solver, tolerance=FINEST_TOLERANCE)
+        reached = solve_down_to(solver, unknowns.program, -math.inf)
         outcome = reached.outcome
         if reached.short and outcome.reason == reached.short:
             raise OverLimit(reached.short)

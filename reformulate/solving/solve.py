@@ -110,11 +110,16 @@ def solve(
             routes.programs = dict.fromkeys(names, unsolved)
     # An empty set leaves no lower bound. The quick route asks only if its program has no value.
     is_quick = method == "conic" and not certify and math.isfinite(routes.bracket.upper)
-    if routes.bracket.lower == -math.inf and not is_quick and not routes.solver.deadline.passed:
-        require_distribution(problem)
+    if routes.bracket.lower == -math.inf and not is_quick:
+        _require_distribution(routes)
     bracket = replace(routes.bracket, notes=final_notes(routes, conic_only=method == "conic"))
     programs = {name: vetted(value, bracket) for name, value in routes.programs.items()}
     return solution_of(problem, bracket, programs)
+
+
+def _require_distribution(routes: Routes) -> None:
+    if not routes.solver.deadline.passed:
+        require_distribution(routes.problem)
 
 
 def _run(routes: Routes, method: Method, delta: Fraction | None) -> None:
@@ -130,6 +135,8 @@ def _run(routes: Routes, method: Method, delta: Fraction | None) -> None:
             remedy = "try the cone sos0, fewer samples, or the method exact"
             raise InputError("method conic", str(reason), remedy) from None
         refusal = because(NoteKind.ROUTE_FAILED, "The conic programs were left out", reason)
+    if (routes.may_fall or refusal) and routes.bracket.lower == -math.inf:
+        _require_distribution(routes)
     # A sample average's derived program is linear, and the exact route solves that very program.
     if not routes.is_done and (not conic or routes.problem.is_sample_average):
         routes.exactly()

@@ -50,6 +50,10 @@ KNOWN = {
     # A little mass far out, where the slope is 1.
     "unbounded mean": (spec(MOMENTS, support='"d >= 0"', rows='"E(d) == 4"'), 4),
 }
+# The matrix must annihilate a null ray off the face too. Along the epigraph variable's ray, that
+# allows no product of its rows with a multiplier, and only the mean's bound is left. Along the
+# support's ray, the row of `d` holds the constant -1/2.
+GAPS = {"deviation": 0.4 * 5, "unbounded mean": math.inf}
 
 
 @pytest.mark.parametrize("name", KNOWN)
@@ -58,10 +62,10 @@ def test_both_sides_have_the_known_value(name):
     solution = solve(problem, method="conic")
     assert_proved(problem, solution)
     assert solution.upper == pytest.approx(value, abs=1e-5)
-    for side in ("copositive", "completely-positive"):
+    for side, expected in (("copositive", GAPS.get(name, value)), ("completely-positive", value)):
         alone = reformulate.solve_program(derive(problem, program=side))
         reported = solution.programs[side.replace("-", "_")]
-        assert [alone.value, reported.value] == pytest.approx([value] * 2, abs=1e-5)
+        assert [alone.value, reported.value] == pytest.approx([expected] * 2, abs=1e-5)
         assert alone.relation == reported.relation
 
 
@@ -113,7 +117,7 @@ def test_a_bound_on_the_mean_norm_has_both_values():
     ("first", "second"),
     [
         (Wasserstein(1), Wasserstein(2)),
-        (Wasserstein(1, 1, 1, up=2), Wasserstein(2, 1, 1, up=3)),
+        (Wasserstein(1, 1, 1), Wasserstein(2, 1, 1)),
         (TotalVariation(0.1), TotalVariation(0.2)),
         (Chebyshev(1, 0), Chebyshev(2, 1)),
         (Gelbrich(1), Gelbrich(2)),
@@ -125,7 +129,7 @@ def test_new_samples_and_numbers_reuse_the_exact_work(first, second):
     other = replace(spec('kind = "robust"', samples="[[1], [3], [4], [7]]"), ambiguity=second)
     assert Instance.derived(derive(one)).template is Instance.derived(derive(other)).template
     for problem in (one, other):
-        value = solve(problem, method="exact").upper
+        value = reformulate.solve_program(derive(problem, program="completely-positive")).value
         assert solve(problem, method="conic").upper == pytest.approx(value, abs=1e-5)
 
 

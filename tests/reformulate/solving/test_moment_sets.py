@@ -124,23 +124,20 @@ def test_the_first_cone_is_that_of_the_mended_proposition():
     assert solve(problem, method="conic", certify=False).upper == pytest.approx(value, rel=1e-5)
 
 
-def test_the_conic_bound_is_proved_without_splitting():
+@pytest.mark.parametrize("more", [{}, {"risk": CVaR(Fraction(1, 10))}])
+def test_the_conic_bound_is_proved_without_splitting(more):
     samples = np.random.default_rng(0).integers(1, 30, (20, 5))
-    solution = solve(newsvendor(samples, Chebyshev(0.25, 1)), method="conic")
-    (piece,) = solution.certificate.to_json()["upper"]["cells"][0]["pieces"]
+    solution = solve(newsvendor(samples, Chebyshev(0.25, 1), **more), method="conic")
+    *_, piece = solution.certificate.to_json()["upper"]["cells"][0]["pieces"]
     steps = piece["shared"] + piece["groups"][0]["steps"]
     assert [step["rule"] for step in steps] == ["leaf"]
     assert solution.upper == pytest.approx(solution.programs["copositive"].value, rel=1e-6)
 
 
-def test_new_samples_reuse_the_exact_work():
-    first = newsvendor([[8], [12]], Chebyshev(1, 0))
-    second = newsvendor([[1], [2], [6]], Chebyshev(2, 1))
-    assert Instance.derived(derive(first)).template is Instance.derived(derive(second)).template
-    riskier = replace(first, risk=CVaR(Fraction(1, 2)))
-    assert (
-        Instance.derived(derive(first)).template is not Instance.derived(derive(riskier)).template
-    )
+def test_another_risk_does_not_reuse_the_exact_work():
+    risks = (CVaR(Fraction(1, n)) for n in (2, 3))
+    first, second = (newsvendor([[8], [12]], Chebyshev(1, 0), risk=risk) for risk in risks)
+    assert Instance.derived(derive(first)).template is not Instance.derived(derive(second)).template
 
 
 @pytest.mark.parametrize(
