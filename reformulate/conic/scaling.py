@@ -30,8 +30,8 @@ def scaled(program: NumericProgram) -> NumericProgram:
     is_price = np.ones(len(costs), dtype=bool)
     is_price[[*program.layout.named("x"), -1]] = False
     blocks = [b.rescale(_natural_units(b, _budgets(b, costs, is_price))) for b in program.blocks]
-    rows = (_congruent(r, program.cost, blocks) if r in cones else r for r in program.rows)
-    return replace(program, rows=tuple(rows), blocks=tuple(blocks))
+    balanced = (_congruent(r, program.cost, blocks) if r in cones else r for r in program.rows)
+    return replace(program, rows=tuple(balanced), blocks=tuple(blocks))
 
 
 def _budgets(block: CopositiveBlock, costs: Floats, is_price: Mask) -> Floats:

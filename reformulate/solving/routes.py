@@ -132,6 +132,9 @@ class Routes:
         self.may_fall = outcome.may_fall if self.certify else outcome.verdict == "unbounded"
         if not is_last:
             self.postponed = unknowns, outcome
+            if math.isfinite(self.solver.deadline.moment):
+                # The exact route may use up the time, so what is quick to prove comes first.
+                self._bound_above(unknowns, outcome, self._hurried(False).deadline, branch=False)
             return reached
         self._bound_above(unknowns, outcome, self._splitting_deadline, branch=True)
         if self.certify:
