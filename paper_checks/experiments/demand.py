@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from paper_checks.experiments import printed
+from reformulate.ambiguity.empirical import Empirical
 from reformulate.backends import highs
 from reformulate.deadline import NEVER
 from reformulate.errors import Undecided
-from reformulate.problem.ambiguity import Empirical
 from reformulate.problem.numbers import exact_array
 from reformulate.problem.settings import checked_weights
 from reformulate.problem.standard import Problem

@@ -10,7 +10,8 @@ import numpy as np
 
 from paper_checks.ledger.checks import Check, Statement, Survey
 from paper_checks.statements.judging import agree, generated
-from reformulate.problem.ambiguity import Robust, Wasserstein
+from reformulate.ambiguity.robust import Robust
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Exact, Extended, exact, identity
 from reformulate.rational.lp import solve_lp

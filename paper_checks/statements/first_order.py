@@ -18,10 +18,9 @@ from paper_checks.ledger.checks import Doubt, Form, Statement, Survey
 from paper_checks.statements.judging import agree, certified, integers, same_as
 from paper_checks.statements.refereed import Refereed
 from reformulate.algebra.expression import scalar, total
-from reformulate.ambiguity.wasserstein import ball
+from reformulate.ambiguity.wasserstein import Wasserstein, ball
 from reformulate.derivation.derive import derive
 from reformulate.derivation.structure import Structure
-from reformulate.problem.ambiguity import Wasserstein
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import exact, identity, zeros
 from reformulate.spec.matrices import from_matrices

@@ -11,7 +11,7 @@ from typing import Literal
 from paper_checks.displays.first_order import absolute_values
 from paper_checks.ledger.checks import Check, Doubt, Form, Statement, Survey
 from paper_checks.statements.judging import agree, certified, integers, written
-from reformulate.problem.ambiguity import Wasserstein
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Exact, exact, identity, zeros
 from reformulate.rational.roots import root_above

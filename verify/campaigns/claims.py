@@ -24,7 +24,7 @@ from verify.claims.folders import require_folder
 from verify.claims.harness import DECIDED_SHARE, on_generated
 from verify.claims.report import ClaimReport, Report, Verdict
 from verify.claims.run import choose, write_problem
-from verify.claims.survey import Survey
+from verify.claims.survey import EXAMPLES, Survey
 from verify.strategies import classify
 
 BATCH = 100
@@ -59,7 +59,7 @@ def _batch(task: Task, seed: int) -> dict[str, Any]:
     claim, held = CLAIMS[task["claim"]], dict[str, list[str]]()
     examples = () if task["batch"] else claim.examples
     watched = replace(claim, check=partial(_watched, claim, held), examples=examples)
-    survey = Survey(seed) if is_of_every_set(claim) else None
+    survey = Survey(seed, () if task["batch"] else EXAMPLES) if is_of_every_set(claim) else None
     report = on_generated(watched, task["examples"], seed, survey=survey)
     keys = ("verdict", "examples", "undecided", "vacuous", "evidence", "seconds")
     spec = report.problem and dumps(report.problem)

@@ -5,18 +5,25 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from reformulate.errors import Undecided
+from reformulate.errors import InputError, Undecided
 from reformulate.notes import Note, NoteKind
 from reformulate.problem.standard import Problem
 from verify.claims.claim import Refuted, Vacuous
 from verify.claims.relations import compare
-from verify.claims.truth import least, margin, number, require_narrow, require_program, setting
+from verify.claims.truth import (
+    SOLVE_SECONDS,
+    least,
+    margin,
+    number,
+    require_narrow,
+    require_program,
+    setting,
+)
 
 if TYPE_CHECKING:
     from reformulate.conic.values import ProgramValue
     from verify.oracle import Enclosure
 
-SECONDS = 60
 # A program's value is a solver's output, not a bound.
 SOLVER_ERROR = 1e-4
 
@@ -26,7 +33,13 @@ def bracket(problem: Problem) -> str:
 
     require_program(problem)
     truth = least(problem)
-    solution = solve(problem, backend="clarabel", time_limit=SECONDS)
+    try:
+        solution = solve(problem, backend="clarabel", time_limit=SOLVE_SECONDS)
+    except InputError as refusal:
+        if refusal.place != "[ambiguity]" or not truth.finite:
+            raise
+        value = number(truth.upper)
+        raise Refuted(f"solve says that {refusal.cause}, but the true value is {value}") from None
     low, high, certified = solution.lower, solution.upper, solution.certified
     reported = f"solve reports [{number(low)}, {number(high)}]"
     # A proved bound gets no allowance at all.

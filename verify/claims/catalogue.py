@@ -1,22 +1,16 @@
 """The claims that `verify` tests by default."""
 
 from collections.abc import Mapping
-from importlib.resources import as_file, files
 from types import MappingProxyType
 
 from hypothesis.strategies import SearchStrategy, one_of
 
 from reformulate.problem.standard import Problem
-from reformulate.spec.file import load
 from verify.claims import duality, perturbation
 from verify.claims.bracket import bracket
 from verify.claims.claim import Claim
+from verify.claims.survey import bundled
 from verify.strategies import instances
-
-
-def _bundled(name: str) -> tuple[Problem]:
-    with as_file(files("reformulate.examples") / f"{name}.toml") as path:
-        return (load(path),)
 
 
 def _mixed(*families: str) -> SearchStrategy[Problem]:
@@ -49,7 +43,7 @@ _CLAIMS = (
         "recourse both programs are exact. So they are wherever the derivation says so.",
         duality.strong_duality,
         _mixed("complete", "hinges"),
-        _bundled("hinges-gap"),
+        (bundled("hinges-gap"),),
     ),
     Claim(
         "perturbed-value",
@@ -57,7 +51,7 @@ _CLAIMS = (
         "true value as delta falls.",
         perturbation.perturbed_value,
         _mixed("incomplete", "infinite-gap"),
-        _bundled("infinite-gap"),
+        (bundled("infinite-gap"),),
     ),
     Claim(
         "optimal-decisions",
@@ -72,7 +66,7 @@ _CLAIMS = (
         "while its dual attains the finite true value.",
         perturbation.infinite_gap,
         instances("infinite-gap"),
-        _bundled("infinite-gap"),
+        (bundled("infinite-gap"),),
     ),
     Claim(
         "bracket",

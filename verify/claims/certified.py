@@ -36,9 +36,8 @@ from verify.checker.statement import Statement, value_at
 from verify.claims.cones import Member, square
 from verify.claims.floors import Probes
 from verify.claims.points import Majorant
-from verify.claims.truth import FEW_SAMPLES, KEPT, classes, margin, spread, stated
+from verify.claims.truth import FEW_SAMPLES, KEPT, certificate_of, classes, margin, spread, stated
 
-SECONDS = 60
 # A gain that is only approached along a line is collected this far out.
 FAR = 2**50
 # A cell's vertices are listed if it has no more than this many, and a few of them are probes.
@@ -61,10 +60,8 @@ class _Solved:
 
 @lru_cache(maxsize=KEPT)
 def _solved(problem: Problem, x: Decision) -> _Solved:
-    from reformulate.solving.solve import solve
-
     fixed = _at_decision(problem, exact(x))
-    return _Solved(fixed, solve(fixed, method="exact", time_limit=SECONDS).certificate.to_json())
+    return _Solved(fixed, certificate_of(fixed))
 
 
 @lru_cache(maxsize=8)

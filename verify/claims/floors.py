@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from reformulate.deadline import Deadline
 from reformulate.rational.arrays import ONE, ZERO, Exact, Extended, exact, fraction, to_fmpq, zeros
 from reformulate.rational.lp import solve_lp
 from verify.claims.cones import Member
 from verify.claims.expanded import Affine, Block, Expanded, add_to
-from verify.claims.truth import Term
+from verify.claims.truth import SOLVE_SECONDS, Term
 from verify.oracle.master import Cut, minimise
 
 
@@ -101,9 +102,10 @@ def relax(program: Expanded, probes: Probes) -> Relaxed:
     columns = sorted(set(program.objective).union(*rows) - {0})
     result = solve_lp(
         dense([program.objective], columns)[0],
-        -dense(rows, columns),
+        dense(rows, columns, sign=-1),
         dense(rows, [0])[:, 0],
         equality=np.arange(len(rows)) < len(program.equalities),
+        deadline=Deadline.after(SOLVE_SECONDS),
     )
     value = result.value + fraction(program.objective.get(0, ZERO))
     if result.status == "infeasible":
@@ -130,11 +132,12 @@ def obstruction(program: Expanded) -> str | None:
     return None
 
 
-def dense(rows: Sequence[Affine], columns: Sequence[int]) -> Exact:
+def dense(rows: Sequence[Affine], columns: Sequence[int], sign: int = 1) -> Exact:
+    """Negating afterwards would touch every zero, and nearly all entries are zeros."""
     matrix, place = zeros(len(rows), len(columns)), {c: n for n, c in enumerate(columns)}
     for number, row in enumerate(rows):
         for column in place.keys() & row.keys():
-            matrix[number, place[column]] = fraction(row[column])
+            matrix[number, place[column]] = fraction(sign * row[column])
     return matrix
 
 

@@ -107,7 +107,8 @@ def on_generated(
             try:
                 trial.examine(problem)
             except _Counterexample:
-                _search(trial, strategy, examples, seed)  # For a smaller one of its kind.
+                if strategy is not None:
+                    _search(trial, strategy, examples, seed)  # For a smaller one of its kind.
                 break
     return _conclude(trial, time.perf_counter() - started)
 

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
+from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
 from reformulate.rational.arrays import ZERO, Exact, Extended, exact, fraction, to_fmpq
 from reformulate.rational.lp import LPResult, solve_lp
 from verify.claims.claim import Refuted
 from verify.claims.expanded import Affine, Expanded, add_to
 from verify.claims.floors import Probes, dense
-from verify.claims.truth import Term
+from verify.claims.truth import SOLVE_SECONDS, Term
 
 Place = tuple[int, int]
 
@@ -114,10 +115,11 @@ class MomentProgram:
         rows = sorted(set(self._constants).union(*columns) - {0})
         return solve_lp(
             -(dense(columns, [0])[:, 0] if gains is None else gains),
-            -dense(columns, rows).T,
+            dense(columns, rows, sign=-1).T,
             dense([self._constants], rows)[0],
             equality=np.array(rows, dtype=int) >= self.first_equality,
             nonnegative=np.arange(len(columns)) < len(signed),
+            deadline=Deadline.after(SOLVE_SECONDS),
         )
 
     def _has_signs(self, term: Term) -> bool:

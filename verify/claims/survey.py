@@ -5,36 +5,61 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from importlib.resources import as_file, files
+from typing import TYPE_CHECKING, TypeAlias
 
 from reformulate.problem.standard import Problem
+from reformulate.spec.file import load
 from verify.strategies import draw_instances, instances
 from verify.strategies.families import SET_FAMILIES
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
-# Every so many instances, one has a first stage.
+# A problem, and the strategy in which to look for a smaller one like it.
+Case: TypeAlias = "tuple[Problem, SearchStrategy[Problem] | None]"
+
+# In a generated instance the set's bounds often do not bind, so that a slip in them cannot show.
+# In these they do.
+EXAMPLES = (
+    *("gelbrich", "chebyshev", "total-variation", "mean-cvar", "infinity", "ellipsoid"),
+    *("budget", "deviation", "covariance", "ball-and-mean"),
+)
 FIRST_STAGE_EVERY = 3
+
+
+def bundled(name: str) -> Problem:
+    with as_file(files("reformulate.examples") / f"{name}.toml") as path:
+        return load(path)
 
 
 @dataclass
 class Survey:
-    """All claims of a run meet the same problems, so each is put to the oracle once."""
+    """All claims of a run meet the same problems, so each is put to the oracle once.
+
+    The bundled `examples` alternate with the first generated instances.
+    """
 
     seed: int
-    _drawn: dict[int, Problem] = field(default_factory=dict)
+    examples: tuple[str, ...] = EXAMPLES
+    _cases: list[Case] = field(default_factory=list)
 
-    def __iter__(self) -> Iterator[tuple[Problem, SearchStrategy[Problem]]]:
-        """Each problem, with the strategy in which to look for a smaller one like it."""
+    def __post_init__(self) -> None:
+        self._more = self._in_turn()
+
+    def __iter__(self) -> Iterator[Case]:
+        for number in itertools.count():
+            if number == len(self._cases):
+                self._cases.append(next(self._more))
+            yield self._cases[number]
+
+    def _in_turn(self) -> Iterator[Case]:
         names = list(SET_FAMILIES)
         for number in itertools.count():
             lap, place = divmod(number, len(names))
-            family = names[(place + self.seed) % len(names)]
+            family, seed = names[(place + self.seed) % len(names)], (self.seed << 32) + number
             first_stage = (lap + place) % FIRST_STAGE_EVERY == 1
-            if number not in self._drawn:
-                seed = (self.seed << 32) + number
-                (self._drawn[number],) = draw_instances(
-                    1, family, seed=seed, first_stage=first_stage
-                )
-            yield self._drawn[number], instances(family, first_stage=first_stage)
+            (problem,) = draw_instances(1, family, seed=seed, first_stage=first_stage)
+            yield problem, instances(family, first_stage=first_stage)
+            if number < len(self.examples):
+                yield bundled(self.examples[number]), None

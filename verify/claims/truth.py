@@ -1,4 +1,4 @@
-"""What the claims know of a problem without the engine."""
+"""What the claims know of a problem without trusting the engine."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,10 @@ from reformulate.ambiguity.registry import stated_set
 from reformulate.ambiguity.robust import Robust
 from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.cutting import emptiness
-from reformulate.errors import Undecided
+from reformulate.errors import InputError, Undecided
 from reformulate.problem.standard import Problem
-from reformulate.rational.arrays import ZERO, Exact, Extended
+from reformulate.rational.arrays import ZERO, Exact, Extended, exact
+from verify.checker import check
 from verify.checker.model import Model
 from verify.checker.reader import Rejected
 from verify.checker.sets import state
@@ -32,6 +34,7 @@ MARGIN = Fraction(1, 10**6)
 FEW_SAMPLES = 8
 # What is known of so many problems is kept, so that the claims of one run share a survey's.
 KEPT = 128
+SOLVE_SECONDS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +90,7 @@ def require_program(problem: Problem) -> None:
 def require_narrow(truth: Enclosure) -> None:
     if truth.finite and truth.upper - truth.lower > margin(truth.upper):
         ends = f"{number(truth.lower)} and {number(truth.upper)}"
-        raise Undecided(f"the oracle only places the true value between {ends}")
+        raise Undecided(f"the true value is only known to lie between {ends}")
 
 
 def require_papers_setting(problem: Problem) -> None:
@@ -143,7 +146,28 @@ def _least(problem: Problem) -> Enclosure | str:
     try:
         return true_value(problem)
     except Undecided as reason:
-        return str(reason)
+        return (not in_papers_setting(problem) and _checked_value(problem)) or str(reason)
+
+
+class _Checked(Enclosure):
+    """Bounds from the other judge, where the oracle has none. They come with no atoms."""
+
+
+def _checked_value(problem: Problem) -> _Checked | None:
+    try:
+        certificate = certificate_of(problem)
+        report = check(problem, certificate)
+    except (InputError, Undecided):
+        return None
+    if not -math.inf < report.lower <= report.upper < math.inf:
+        return _Checked(report.lower, report.upper, None) if report.lower == report.upper else None
+    return _Checked(report.lower, report.upper, exact([*map(Fraction, certificate["upper"]["x"])]))
+
+
+def certificate_of(problem: Problem) -> dict[str, Any]:
+    from reformulate.solving.solve import solve
+
+    return solve(problem, method="exact", time_limit=SOLVE_SECONDS).certificate.to_json()
 
 
 def at_decision(problem: Problem) -> tuple[Exact, Enclosure]:
@@ -200,6 +224,8 @@ def setting(problem: Problem, x: Exact | None = None, *, thin: bool = False) -> 
         parts.append(f"at x = ({', '.join(f'{float(v):.6g}' for v in x)})")
     if count > FEW_SAMPLES:
         parts.append(f"on {f'{FEW_SAMPLES} of the' if thin else 'all'} {count} samples")
+    if not in_papers_setting(problem) and isinstance(_least(problem), _Checked):
+        parts.append("against a checked certificate, since the oracle gives no value")
     return ", ".join(parts) + ": " if parts else ""
 
 

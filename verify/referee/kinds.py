@@ -9,8 +9,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Wasserstein
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Exact
 from verify.referee.instance import matrices

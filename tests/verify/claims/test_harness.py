@@ -8,8 +8,8 @@ import pytest
 from hypothesis import strategies as st
 from hypothesis.internal.conjecture import providers
 
+from reformulate.ambiguity.empirical import Empirical
 from reformulate.errors import InputError, Undecided
-from reformulate.problem.ambiguity import Empirical
 from reformulate.relation import Relation
 from reformulate.spec.file import load
 from reformulate.spec.writer import dumps

@@ -13,7 +13,7 @@ from reformulate.ambiguity import chebyshev, gelbrich
 from reformulate.ambiguity.nominal import COVARIANCE
 from reformulate.derivation import norm_rows, steepest_slope, worst_case
 from reformulate.derivation.derive import clear_caches
-from reformulate.errors import InputError
+from reformulate.errors import InputError, Undecided
 from reformulate.notes import Note, NoteKind
 from reformulate.problem.risk import CVaR
 from reformulate.solving.solve import solve
@@ -209,13 +209,16 @@ def test_a_slip_that_the_papers_setting_cannot_show_is_refuted(plant, slip):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("slip", SLIPS)
-def test_generated_instances_find_such_a_slip(plant, monkeypatch, tmp_path, slip):
-    monkeypatch.setattr("verify.claims.harness.MAX_SHRINKS", 40)
+def test_the_default_run_finds_such_a_slip(plant, monkeypatch, tmp_path, slip):
+    """These are the default run's instances, with all but one of the paper's left out."""
+    monkeypatch.setattr("verify.claims.harness.MAX_SHRINKS", 20)
+    monkeypatch.setattr("verify.claims.harness.SURVEYED_SHARE", 0.98)
     plant(slip)
-    name = SLIPS[slip][2][0]
-    report = verify(claims=name, out=tmp_path)
-    assert report.verdict == "refuted"
-    assert verify(load(report.counterexample), claims=name).verdict == "refuted"
+    names = ["exactness", "bracket", "upper-bound"]
+    reports = (verify(claims=name, examples=34, out=tmp_path) for name in names)
+    report = next(report for report in reports if report.verdict == "refuted")
+    again = CLAIMS[report.claims[0].name].judge(load(report.counterexample))
+    assert again.outcome == "refuted"
 
 
 def test_a_bound_that_solve_drops_for_contradicting_the_other_refutes_the_bracket(monkeypatch):
@@ -232,6 +235,18 @@ def test_a_wide_enclosure_decides_nothing(monkeypatch):
     monkeypatch.setattr(truth, "true_value", lambda p: replace(true_value(p), lower=Fraction(0)))
     found = outcomes(hinge(TotalVariation(Fraction(1, 4))), [*DUALITY, "bracket"])
     assert set(found.values()) == {"undecided"}
+
+
+def test_a_checked_certificate_stands_in_where_the_oracle_has_no_value(monkeypatch, plant):
+    def too_large(*_):
+        raise Undecided("it is too large")
+
+    monkeypatch.setattr(truth, "true_value", too_large)
+    report = verify(hinge(TotalVariation(Fraction(1, 4))), claims=[*DUALITY, "bracket"])
+    assert report.verdict == "held"
+    assert all("against a checked certificate" in claim.evidence for claim in report.claims)
+    plant("Gelbrich's bound loses the factor 2")
+    assert set(outcomes(hinge(Gelbrich(2))).values()) == {"undecided"}
 
 
 def test_a_set_that_the_judges_do_not_know_is_not_taken_for_its_parent():

@@ -6,10 +6,10 @@ from fractions import Fraction
 import pytest
 
 from reformulate.algebra.expression import scalar
+from reformulate.ambiguity.robust import Robust
 from reformulate.derivation import chain, lifting, worst_case
 from reformulate.derivation.derive import clear_caches
 from reformulate.errors import Undecided
-from reformulate.problem.ambiguity import Robust
 from reformulate.solving.solve import solve
 from reformulate.spec.file import load
 from reformulate.spec.matrices import from_matrices

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import strategies as st
 
 from paper_checks.displays.infinite_gap import problem as example_1
+from reformulate.ambiguity.robust import Robust
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Robust
 from reformulate.problem.expensive import sufficiently_expensive
 from reformulate.spec.matrices import from_matrices
 from tests.support.candidates import catalogue, infeasible_beyond_one, line
