@@ -117,7 +117,9 @@ def _mean_square(problem: Problem) -> tuple[Problem, Decision]:
     """The same set with the cost `min {xi'y : y == xi}`, and a decision, which changes nothing."""
     K, size = problem.uncertainty.size, problem.first_stage.size
     units, y = identity(K), (Declaration("copy", (K,)),)
-    recourse = Recourse(y, units, zeros(K), units, units, {}, zeros(K), zeros(K, size), [True] * K)
+    recourse = Recourse(
+        y, units, zeros(K), units, units, {}, zeros(K), zeros(K, size), np.ones(K, dtype=bool)
+    )
     stage = replace(problem.first_stage, constant=ZERO)
     squares = replace(problem, first_stage=stage, recourse=recourse, risk=Expectation())
     return squares, (ZERO,) * size
@@ -172,7 +174,7 @@ def _vertices(problem: Problem) -> Iterator[tuple[int, Exact]]:
                 found = generators(A, b, equality=equal, nonnegative=signs[:-1], limit=MAX_VERTICES)
             except Undecided:
                 return
-        yield from ((group, np.append(z, ONE)) for z in spread(list(found.vertices), FEW_VERTICES))
+        yield from ((group, exact([*z, ONE])) for z in spread(list(found.vertices), FEW_VERTICES))
 
 
 def _room(statement: Statement, moments: Any, auxiliary: Exact) -> Iterator[Member]:

@@ -12,7 +12,7 @@ from fractions import Fraction
 from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.entries.program import Cone
 from reformulate.problem.standard import Problem
-from reformulate.rational.arrays import ZERO, exact
+from reformulate.rational.arrays import ONE, ZERO, exact
 from reformulate.rational.roots import root_above
 from verify.claims.certified import certified_majorant, certified_probes
 from verify.claims.cones import Member
@@ -52,7 +52,7 @@ def majorant_for(program: Expanded, truth: Enclosure, *, strict: bool) -> Majora
         return certified_majorant(problem, tuple(x), strict=strict)
     prices = []
     if isinstance(ball := problem.ambiguity, Wasserstein):
-        prices.append(truth.price + margin(0) / 4 / max(1, ball.radius**2))
+        prices.append(truth.price + margin(0) / 4 / max(ONE, ball.radius * ball.radius))
     return Majorant(x, truth.theta, exact(prices), exact(truth.levels), proved=True)
 
 
