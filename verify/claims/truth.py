@@ -15,6 +15,7 @@ from reformulate.ambiguity.registry import stated_set
 from reformulate.ambiguity.robust import Robust
 from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.cutting import emptiness
+from reformulate.deadline import NEVER, Deadline
 from reformulate.errors import InputError, Undecided
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import ZERO, Exact, Extended, exact
@@ -35,6 +36,8 @@ FEW_SAMPLES = 8
 # What is known of so many problems is kept, so that the claims of one run share a survey's.
 KEPT = 128
 SOLVE_SECONDS = 60
+# On a curved cell the oracle may take minutes, where a checked certificate takes a second.
+ORACLE_SECONDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,9 +147,13 @@ def least(problem: Problem) -> Enclosure:
 def _least(problem: Problem) -> Enclosure | str:
     """A refusal is kept too: it may have taken long, and every claim would wait for it."""
     try:
-        return true_value(problem)
+        return true_value(problem, deadline=_patience(problem))
     except Undecided as reason:
         return (not in_papers_setting(problem) and _checked_value(problem)) or str(reason)
+
+
+def _patience(problem: Problem) -> Deadline:
+    return NEVER if in_papers_setting(problem) else Deadline.after(ORACLE_SECONDS)
 
 
 class _Checked(Enclosure):
@@ -188,7 +195,7 @@ def at_decision(problem: Problem) -> tuple[Exact, Enclosure]:
     x = minimise(problem.first_stage, ())[1]
     if x is None:
         raise Vacuous("no first-stage decision is feasible")
-    return x, true_value(problem, x)
+    return x, true_value(problem, x, deadline=_patience(problem))
 
 
 def finite_at_decision(problem: Problem) -> tuple[Exact, Enclosure]:

@@ -232,13 +232,16 @@ def test_a_bound_that_solve_drops_for_contradicting_the_other_refutes_the_bracke
 
 
 def test_a_wide_enclosure_decides_nothing(monkeypatch):
-    monkeypatch.setattr(truth, "true_value", lambda p: replace(true_value(p), lower=Fraction(0)))
+    def wide(problem, **options):
+        return replace(true_value(problem, **options), lower=Fraction(0))
+
+    monkeypatch.setattr(truth, "true_value", wide)
     found = outcomes(hinge(TotalVariation(Fraction(1, 4))), [*DUALITY, "bracket"])
     assert set(found.values()) == {"undecided"}
 
 
 def test_a_checked_certificate_stands_in_where_the_oracle_has_no_value(monkeypatch, plant):
-    def too_large(*_):
+    def too_large(*_, **__):
         raise Undecided("it is too large")
 
     monkeypatch.setattr(truth, "true_value", too_large)
