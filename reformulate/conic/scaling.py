@@ -18,7 +18,9 @@ RESCALING = (0.1, 1e4)
 LEAST_MASS = 1e-3
 
 
-def scaled(program: NumericProgram) -> NumericProgram:
+def scaled(program: NumericProgram, *, confining: bool) -> NumericProgram:
+    """Too small a unit hides a coordinate from the solver. So a budget may only widen a unit,
+    unless the set is `confining`: a bound on `E (a - b)^2` holds back neither `a` nor `b`."""
     if not program.blocks:
         return program
     cones = [rows for rows in program.rows if rows.cone is Cone.PSD and len(rows.sizes) == 1]
@@ -29,7 +31,10 @@ def scaled(program: NumericProgram) -> NumericProgram:
         costs[tied] = np.where(costs[tied] == 0, np.abs(costs[tied]).max(initial=0.0), costs[tied])
     is_price = np.ones(len(costs), dtype=bool)
     is_price[[*program.layout.named("x"), -1]] = False
-    blocks = [b.rescale(_natural_units(b, _budgets(b, costs, is_price))) for b in program.blocks]
+    blocks = [
+        b.rescale(_natural_units(b, _budgets(b, costs, is_price), confining))
+        for b in program.blocks
+    ]
     balanced = (_congruent(r, program.cost, blocks) if r in cones else r for r in program.rows)
     return replace(program, rows=tuple(balanced), blocks=tuple(blocks))
 
@@ -37,18 +42,23 @@ def scaled(program: NumericProgram) -> NumericProgram:
 def _budgets(block: CopositiveBlock, costs: Floats, is_price: Mask) -> Floats:
     """How far the set lets each coordinate move, or 0 if no multiplier prices its square.
 
-    Such a multiplier's cost bounds the square's mean: for a ball, it is the radius squared.
+    Such a multiplier's cost bounds the square's mean: for a ball, it is the radius squared. Its
+    linear term says how far from the origin that square is centred.
     """
     columns, last = block.columns[0], block.order - 1
     corner = block.first == last
     room = costs.copy()
     room[columns[corner]] -= block.values[:, corner].mean(axis=0)
-    squares = (block.first == block.second) & ~corner & is_price[columns]
-    places = block.first[squares]
-    allowed = np.bincount(places, np.abs(room[columns[squares]]), last)
-    charged = np.bincount(places, np.abs(block.values[:, squares]).mean(axis=0), last)
+    factors = np.abs(block.values).mean(axis=0)
+    squares = (block.first == block.second) & ~corner & is_price[columns] & (factors > 0)
+    linear = (block.second == last) & ~corner & np.isin(columns, columns[squares])
+    charged = np.bincount(block.first[squares], factors[squares], last)
+    shifts = np.bincount(block.first[linear], factors[linear], last)
+    # Of several bounds the loosest counts, since a tighter one may hold only a difference.
+    means = np.zeros(last)
+    np.maximum.at(means, block.first[squares], np.abs(room[columns[squares]]) / factors[squares])
     known = (charged > 0) & block.source.definite[:-1]
-    return floats(np.sqrt(np.divide(allowed, charged, out=np.zeros(last), where=known)))
+    return floats(np.where(known, np.sqrt(means) + shifts / np.where(known, 2 * charged, 1.0), 0.0))
 
 
 def _congruent(rows: ConeRows, costs: Floats, blocks: list[CopositiveBlock]) -> ConeRows:
@@ -66,7 +76,7 @@ def _congruent(rows: ConeRows, costs: Floats, blocks: list[CopositiveBlock]) -> 
     return replace(rows, matrix=sparse.diags_array(units[first] * units[second]) @ rows.matrix)
 
 
-def _natural_units(block: CopositiveBlock, budgets: Floats) -> Floats:
+def _natural_units(block: CopositiveBlock, budgets: Floats, confining: bool) -> Floats:
     """The budget of a coordinate that has one, else the width that the rows allow."""
     slopes = block.slopes
     offsets = np.abs(block.offsets).mean(axis=0)
@@ -75,6 +85,7 @@ def _natural_units(block: CopositiveBlock, budgets: Floats) -> Floats:
     loosening = (np.maximum(slopes, 0.0) * units).max(axis=1, initial=0.0)
     units = np.maximum(units, _reach(np.minimum(slopes, 0.0), loosening))
     enclosed = (slopes > 0).any(axis=0) & (slopes < 0).any(axis=0) & (units > 0)
+    budgets = budgets if confining else np.maximum(budgets, units)
     units = np.where(budgets > 0, np.where(enclosed, np.minimum(units, budgets), budgets), units)
     # A coordinate that meets no constant takes its unit from those that it shares a row with.
     inherited = _reach(slopes, np.abs(slopes) @ units)

@@ -9,7 +9,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from reformulate.conic.accuracy import SOLVER_TOLERANCE
 from reformulate.conic.numeric import CopositiveBlock, Ints
@@ -50,9 +49,12 @@ def sparse_pattern(block: CopositiveBlock) -> Pattern:
 def bounded_groups(block: CopositiveBlock, coordinates: Mask) -> list[Ints]:
     """The rows that touch these coordinates, in groups that share none of them."""
     touches = (block.slopes[:, coordinates] != 0).astype(float)
-    count, labels = connected_components(touches @ touches.T, directed=False)
-    groups = [np.flatnonzero(labels == label) for label in range(count)]
-    return [group for group in groups if touches[group].any()]
+    linked = touches @ touches.T > 0
+    # Each row takes the least label of its neighbours. SciPy's search costs more to set up.
+    labels, before = np.arange(len(linked)), None
+    while before is None or (labels != before).any():
+        before, labels = labels, np.where(linked, labels, labels[:, None]).min(axis=1)
+    return [np.flatnonzero(labels == label) for label in np.unique(labels[linked.diagonal()])]
 
 
 def chordal_extension(entries: Mask, definite: Mask) -> Pattern:

@@ -96,11 +96,14 @@ class Instance:
 
     @cached_property
     def on_face(self) -> NumericProgram:
-        return scaled(instantiate(self.template.reduced, self.data))
+        return self._numbers(self.template.reduced)
 
     @property
     def with_gap(self) -> NumericProgram:
-        return scaled(instantiate(self.template.reduced_with_gap, self.data))
+        return self._numbers(self.template.reduced_with_gap)
+
+    def _numbers(self, reduced: ReducedProgram) -> NumericProgram:
+        return scaled(instantiate(reduced, self.data), confining=bool(self.template.confined))
 
 
 _templates: deque[tuple[object, object, Template]] = deque(maxlen=REMEMBERED_TEMPLATES)

@@ -114,6 +114,33 @@ def test_a_bound_on_the_mean_norm_has_both_values():
 
 
 @pytest.mark.parametrize(
+    "row",
+    [
+        "E((z[0] - z[1])**2) <= 1e-16",
+        "E(z[0]**2 - z[1]**2) <= 1e-16",
+        "E(z[0]**2 + z[1]**2) >= 1e-16",
+    ],
+)
+def test_a_tiny_bound_that_confines_nothing_hides_no_scenario(row):
+    """The corner (9, 9) is in each of these sets."""
+    problem = reformulate.loads(f"""
+        [uncertainty]
+        variables = ["z[2]"]
+        support = ["z >= 0", "z <= 9"]
+        samples = [[0, 0]]
+        [recourse]
+        variables = ["y"]
+        minimize = "y"
+        subject_to = ["y >= z[0] + z[1]"]
+        [ambiguity]
+        kind = "total-variation"
+        radius = 1
+        subject_to = ["{row}"]
+    """)
+    assert reformulate.solve_program(derive(problem)).value == pytest.approx(18, abs=1e-4)
+
+
+@pytest.mark.parametrize(
     ("first", "second"),
     [
         (Wasserstein(1), Wasserstein(2)),
