@@ -69,8 +69,11 @@ class Builder:
         self._rows.append(_Rows(cone, constants, sparse.csr_array((values, (at, columns)), shape)))
         return len(self._rows) - 1
 
-    def solve(self, deadline: Deadline, *, interior: bool = False) -> Optimum:
-        """Raises `Undecided` if the solver fails. An `interior` solution is no vertex."""
+    def solve(self, deadline: Deadline, *, interior: bool = False, vertex: bool = False) -> Optimum:
+        """Raises `Undecided` if the solver fails. An `interior` solution is no vertex.
+
+        A linear program's is one if `vertex` is true, or if the program is small.
+        """
         order = sorted(range(len(self._rows)), key=lambda n: ROW_ORDER.index(self._rows[n].cone))
         rows = [self._rows[n] for n in order]
         for each in rows:
@@ -89,7 +92,9 @@ class Builder:
             tuple(sizes(Cone.SECOND_ORDER)),
             tuple(math.isqrt(2 * size) for size in sizes(Cone.PSD)),
         )
-        is_linear = not (interior or form.second_order or form.psd) and form.A.nnz <= LARGE
+        is_linear = not (interior or form.second_order or form.psd) and (
+            vertex or form.A.nnz <= LARGE
+        )
         status, point, dual = (is_linear and _linear(form, deadline)) or _conic(form, deadline)
         parts = np.split(dual, np.cumsum([each.constants.size for each in rows]))
         duals = [parts[order.index(n)].reshape(r.constants.shape) for n, r in enumerate(self._rows)]
@@ -106,7 +111,7 @@ def _linear(form: ConicForm, deadline: Deadline) -> tuple[Status, Floats, Floats
     program.addRows(len(form.b), lower, form.b, A.nnz, starts, columns, A.data)
     if program.getNumRow() != len(form.b):
         raise Undecided("the data's magnitudes are beyond the range of the LP solver")
-    status = highs.run(program, deadline)
+    status = highs.run(program, deadline, long=A.nnz > LARGE)
     if status != "optimal":
         return None if status == "infeasible" else ("unbounded", 0 * form.c, 0 * form.b)
     solution = program.getSolution()

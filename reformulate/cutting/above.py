@@ -1,13 +1,11 @@
 """From the best point in floats to an exact proof of the upper bound."""
 
 from collections.abc import Iterator
-from fractions import Fraction
 
 import numpy as np
 
 from reformulate.cutting.decisions import recourse_decisions, repaired
 from reformulate.cutting.pricing import Trial
-from reformulate.cutting.responses import prove_by_responses
 from reformulate.cutting.search import Search
 from reformulate.deadline import Deadline
 from reformulate.proofs.recourse_proofs import prove_sample_average
@@ -32,11 +30,12 @@ def prove_above(search: Search, best: Trial, deadline: Deadline) -> FiniteProof 
             if problem.is_sample_average:
                 decisions, _ = recourse_decisions(pricing.induced, x)
                 return prove_sample_average(problem, x, theta, decisions)
-            linear = prove_by_responses(pricing.induced, x, theta)
-            if linear and linear.value <= Fraction(best.value + 3 * room):
-                return linear
             found = pricing.majorant(best, x, theta, room, search.master)
-            if proof := found and prove_upper(problem, x, theta, *found, deadline=deadline):
+            if found is None:
+                continue
+            y, levels, tangents = found.multipliers, found.levels, found.tangents
+            proof = prove_upper(problem, x, theta, y, levels, tangents=tangents, deadline=deadline)
+            if proof is not None:
                 return proof
     return None
 

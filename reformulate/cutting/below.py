@@ -127,7 +127,7 @@ class LowerProver:
             ):
                 finite = search.pricing.made_finite(replace(point, x=x), search.master)
                 if finite is not None:
-                    yield search.pricing.worst(finite)[0]
+                    yield search.pricing.worst(finite, search.master.levels(finite))[0]
         except Undecided:
             return
 

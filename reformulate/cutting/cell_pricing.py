@@ -20,14 +20,16 @@ from reformulate.cutting.induced import Induced
 from reformulate.cutting.interior import Interior
 from reformulate.cutting.master import Master
 from reformulate.cutting.model import Pairs, Point
-from reformulate.cutting.perspective import Blocks, Perspective, Solved
+from reformulate.cutting.perspective import Blocks, Perspective, Solved, box_rows
 from reformulate.cutting.plain_pricing import PlainPricing
-from reformulate.cutting.pricing import Effort, Pricing, Seed, Trial
+from reformulate.cutting.pricing import Effort, Pricing, Rounded, Seed, Trial
+from reformulate.cutting.response_program import response_seed
+from reformulate.cutting.responses import first_order_ball
 from reformulate.cutting.sheets import list_sheets
 from reformulate.cutting.vertex_pool import VertexPool
 from reformulate.errors import Undecided
 from reformulate.proofs.lower_weights import Constraints, Side
-from reformulate.rational.arrays import Exact, Floats, floats
+from reformulate.rational.arrays import Exact, Floats, Mask, floats
 
 # The conic program may hold this share of `Effort.work` numbers.
 PROGRAM_SHARE = 0.01
@@ -46,25 +48,32 @@ class CellPricing(Pricing):
 
     def __init__(self, induced: Induced, effort: Effort, x: Floats) -> None:
         super().__init__(induced, effort)
-        model = self.model
-        self.interior = Interior(induced.cells, self.deadline)
+        self.interior, self._x = Interior(induced.cells, self.deadline), x
         self.sizes, self._clearance = self.interior.cones.sizes, 1.0
         self.home = replace(self.interior.seed, pairs=self._answered(self.interior.seed.pairs, x))
-        curved = max(frame.curved.sum() + 1 for frame in self.interior.frames)
+        ball = first_order_ball(self.model.problem)
+        self._ball = (
+            ball if ball and ball.norm == 1 and not self.model.problem.uncertainty.region else None
+        )
+        self._pool: VertexPool | None = None
+        self.is_global = induced.is_global
+        if self._ball is None:
+            self._choose_bases()
+
+    def _choose_bases(self) -> None:
+        """All of them if their program fits, and else those that a local search finds."""
+        model, frames = self.model, self.interior.frames
+        curved = max(frame.curved.sum() + 1 for frame in frames)
         if model.has_uncertain_costs:
             curved = model.tables.K + 1
         numbers = curved**4 / 4 + 8 * model.tables.width + len(model.c)
-        count = len(model.weights) * len(induced.cells) * int(np.count_nonzero(model.slopes))
-        room = int(PROGRAM_SHARE * effort.work / numbers)
-        self._sheets = list_sheets(
-            model, min(effort.vertices, max(4, room // count)), self.deadline
-        )
-        self._pool = None
+        count = len(model.weights) * len(frames) * int(np.count_nonzero(model.slopes))
+        room = int(PROGRAM_SHARE * self.effort.work / numbers)
+        limit = min(self.effort.vertices, max(4, room // count))
+        self._sheets = list_sheets(model, limit, self.deadline)
         if self._sheets is None and not model.has_uncertain_costs:
-            self._pool = VertexPool(induced, self.interior.frames, x, max(room, 4 * count))
-        self.is_global = induced.is_global and (
-            self._sheets is not None or (self._pool is None and self._has_faces)
-        )
+            self._pool = VertexPool(self.induced, frames, self._x, max(4 * room, 8 * count))
+        self.is_global &= self._sheets is not None or (self._pool is None and self._has_faces)
 
     def _answered(self, pairs: Pairs, x: Floats) -> Pairs:
         """The points with their best multipliers, for every piece."""
@@ -87,6 +96,12 @@ class CellPricing(Pricing):
         return [Blocks(f, groups, pieces, self._sheets[sheets]) for f in self.interior.frames]
 
     def seed(self, master: Master, sides: Sequence[Side]) -> Seed | None:
+        if self._ball is not None:
+            rows = _constraints(master, sides, np.inf)
+            if (found := response_seed(self.induced, self._ball, *rows)) is not None:
+                return found
+            self._ball = None
+            self._choose_bases()
         blocks = self._blocks()
         if (solved := self._solve(blocks, master, sides) if blocks else None) is None:
             return None
@@ -105,23 +120,19 @@ class CellPricing(Pricing):
         seed = decomposed(self.interior.cones, blocks, solved)
         if solved.optimum.status != "optimal":
             return seed
-        return replace(seed, trial=Trial(solved.point, solved.levels, value, self._pool is None))
+        return replace(
+            seed, trial=Trial(solved.point, solved.levels, value, self._pool is None, True)
+        )
 
     def _solve(self, blocks: list[Blocks], master: Master, sides: Sequence[Side]) -> Solved | None:
         """Within the master's box only if need be: wide walls spoil an interior-point method."""
         model, n = self.model, len(self.model.c)
-        feasibility = [cut for cut in master.cuts if cut.limit and cut.limit.ray is not None]
-        fixed = Constraints.of(model.problem, feasibility)
-        rows, equality = floats(fixed.rows[: fixed.ends[1]]), ~fixed.signed[: fixed.ends[1]]
         for box in (np.inf, master.box):
-            program, (lower, upper) = Perspective(self.interior.cones, blocks), master.walls(box)
-            for side in sides:
-                if side.above:
-                    lower[side.variable] = max(lower[side.variable], side.floor + 1)
-                else:
-                    upper[side.variable] = min(upper[side.variable], side.floor)
-            program.require(rows, equality)
-            program.bound(lower, upper)
+            program, (lower, upper) = (
+                Perspective(self.interior.cones, blocks),
+                master.limits(box, sides),
+            )
+            program.require(*_constraints(master, sides, box))
             try:
                 optimum = program.builder.solve(self.deadline)
             except Undecided:
@@ -140,15 +151,15 @@ class CellPricing(Pricing):
 
     @property
     def _has_faces(self) -> bool:
-        return not self.obstacle and all(pricer.is_global for pricer in self._pricers)
+        return all(pricer.is_global for pricer in self._pricers)
 
     @property
     def obstacle(self) -> str | None:
         if self._pool is not None:
             return "the search for vertices of the dual polyhedron found no better one"
-        if any(cell.norms for cell in self.induced.cells):
+        if any(cell.norms for cell in self.induced.cells) and not self._has_faces:
             return (
-                "with a 2-norm in the support or the set, the worst case is found by a "
+                "with a 2-norm in the support or the set, a problem of this size is solved by a "
                 "semidefinite relaxation, which is not exact here"
             )
         return None
@@ -170,11 +181,33 @@ class CellPricing(Pricing):
                 break
         return None
 
-    def worst(self, point: Point) -> tuple[Pairs, bool]:
-        return Pairs.joined([pricer.worst(point) for pricer in self._pricers]), self._has_faces
+    def worst(self, point: Point, known: Floats) -> tuple[Pairs, Floats | None]:
+        pairs, floors = zip(*(pricer.worst(point, known) for pricer in self._pricers), strict=True)
+        self.is_global &= self._has_faces
+        return Pairs.joined(pairs), np.max(floors, axis=0) if self._has_faces else None
 
     def majorant(
         self, trial: Trial, x: Exact, theta: Fraction, margin: float, master: Master
-    ) -> tuple[Exact, Exact] | None:
+    ) -> Rounded | None:
         slopes = [cut for cut in master.cuts if cut.limit and cut.limit.rule == "slope"]
-        return self.interior.rounded(x, theta, trial.point.y, trial.levels, margin, slopes)
+        found = self.interior.rounded(x, theta, trial.point.y, trial.levels, margin, slopes)
+        if found is None or trial.is_seed or not trial.is_bound:
+            return None if found is None else Rounded(*found)
+        y, levels = self.interior.direction
+        point, levels = replace(trial.point, y=trial.point.y + margin * y), margin * levels
+        tangents = {
+            (pricer.cell.index, group): pricer.tangents(point, group, level + margin / 2)
+            for pricer in self._pricers
+            for group, level in enumerate(trial.levels + levels)
+            if pricer.cell.norms
+        }
+        return Rounded(*found, tangents)
+
+
+def _constraints(master: Master, sides: Sequence[Side], box: float) -> tuple[Floats, Mask]:
+    """The first stage, the cuts that keep the recourse feasible, the branches and the box."""
+    feasibility = [cut for cut in master.cuts if cut.limit and cut.limit.ray is not None]
+    fixed = Constraints.of(master.model.problem, feasibility)
+    rows, equality = box_rows(*master.limits(box, sides))
+    end = fixed.ends[1]
+    return np.vstack([floats(fixed.rows[:end]), rows]), np.append(~fixed.signed[:end], equality)

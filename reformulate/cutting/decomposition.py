@@ -6,17 +6,17 @@ Each atom comes with neighbours, so that weights on them can cancel the solver's
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
-from reformulate.cutting.model import Pairs
+from reformulate.cutting.model import Indices, Pairs
 from reformulate.cutting.multipliers import DualCones
 from reformulate.cutting.perspective import Blocks, Solved
 from reformulate.cutting.pricing import Seed
-from reformulate.proofs.lower import Limit
 from reformulate.proofs.lower_terms import Cut
-from reformulate.rational.arrays import Floats, floats
+from reformulate.rational.arrays import Floats, Mask, floats
 
 # Lengths are in a frame's units. Below this, a share of a group's mass, a variance or a distance
 # from a row is the conic solver's zero.
@@ -30,14 +30,28 @@ MOST_STARS, MOST_LINES, MOST_DIRECTIONS = 120, 40, 24
 BISECTIONS = 60
 
 
+@dataclass(frozen=True, eq=False)
 class _Region:
-    """One block's region, in its frame."""
+    """One block's region, in its frame. Its rows have length 1."""
 
-    def __init__(self, blocks: Blocks, index: int) -> None:
+    rows: Floats
+    norms: list[Floats]
+
+    @staticmethod
+    def of(blocks: Blocks, index: int) -> _Region:
         rows = blocks.rows[index]
         rows = rows[rows[:, :-1].any(axis=1)]
-        self.rows = rows / np.linalg.norm(rows[:, :-1], axis=1, keepdims=True)
-        self.norms = [norm[blocks.groups[index]] for norm in blocks.frame.norms]
+        norms = [norm[blocks.groups[index]] for norm in blocks.frame.norms]
+        return _Region(rows / np.linalg.norm(rows[:, :-1], axis=1, keepdims=True), norms)
+
+    @property
+    def receding(self) -> _Region:
+        """The directions along which it goes on for ever."""
+        slopes = np.arange(self.rows.shape[1]) < self.rows.shape[1] - 1
+        return _Region(self.rows * slopes, [norm * slopes for norm in self.norms])
+
+    def holds(self, point: Floats) -> bool:
+        return bool(min([*self.rows @ point, *self._margins(point)], default=0.0) > -NOISE)
 
     def _margins(self, points: Floats) -> list[Floats]:
         images = (points @ norm.T for norm in self.norms)
@@ -77,8 +91,7 @@ class _Region:
         along = vectors[np.count_nonzero(values > 1e-6) :]
         inward = np.linalg.pinv(tight, 1e-6).T
         directions = np.pad(np.vstack([along, -along, inward]), ((0, 0), (0, 1)))
-        flat = _Region.__new__(_Region)
-        flat.rows, flat.norms = self.rows, []
+        flat = replace(self, norms=[])
         near = point + flat.reach(point, directions, STEP * size)[:, None] * directions
         if self.norms:
             near = np.reshape([self.settled(each) for each in near], near.shape)
@@ -123,14 +136,14 @@ def decomposed(cones: DualCones, every: Sequence[Blocks], solved: Solved) -> See
     return Seed(Pairs.joined(pairs), [*cuts, *cones.around(slack)])
 
 
-def _atoms(blocks: Blocks, moments: Floats, heavy: np.ndarray) -> Pairs:
+def _atoms(blocks: Blocks, moments: Floats, heavy: Indices) -> Pairs:
     means = moments[heavy, -1] / moments[heavy, -1, -1:]
     curved, found = blocks.monomials.curved, [(heavy, means)]
     # The masses that moved furthest come first, as they are the ones to adjust.
     order = np.argsort(-moments[heavy, -1, -1] * np.abs(means[:, :-1]).sum(axis=1), kind="stable")
     stars = MOST_STARS
     for rank, k in enumerate(order.tolist()):
-        region, index = _Region(blocks, heavy[k]), heavy[k]
+        region, index = _Region.of(blocks, heavy[k]), heavy[k]
         means[k] = mean = region.settled(means[k])
         points = mean[None]
         if rank < MOST_STARS and (blocks.sheets is None or not blocks.is_concave):
@@ -151,7 +164,7 @@ def _atoms(blocks: Blocks, moments: Floats, heavy: np.ndarray) -> Pairs:
     return _pairs(blocks, indices, z)
 
 
-def _pairs(blocks: Blocks, indices: np.ndarray, z: Floats) -> Pairs:
+def _pairs(blocks: Blocks, indices: Indices, z: Floats) -> Pairs:
     points = np.einsum("bwk,bk->bw", blocks.lift[indices], z)[:, :-1]
     p = np.zeros((len(z), len(blocks.frame.model.h0)))
     if blocks.sheets is not None:
@@ -162,56 +175,49 @@ def _pairs(blocks: Blocks, indices: np.ndarray, z: Floats) -> Pairs:
     )
 
 
-def _limits(blocks: Blocks, moments: Floats, heavy: np.ndarray) -> list[Cut]:
-    cell, cuts = blocks.frame.cell, []
-    for index, direction in _directions(blocks, moments, heavy):
-        start = moments[index, -1] / moments[index, -1, -1] if heavy[index] else None
-        origin = np.eye(len(direction))[-1] if start is None else start
-        pair = _pairs(blocks, np.array([index, index]), np.array([origin, direction]))
-        line = cell.line(int(pair.groups[0]), *np.hstack([pair.points, pair.p]))
-        if line is not None:
-            limit = Limit("curvature", line, int(pair.pieces[0]))
-            cut = Cut.of_limit(cell.model.problem, limit)
-            straight = not cut.terms.any()
-            cuts.append(
-                Cut.of_limit(cell.model.problem, replace(limit, rule="slope")) if straight else cut
-            )
+def _limits(blocks: Blocks, moments: Floats, heavy: Mask) -> list[Cut]:
+    """From the blocks of each basis and piece together, since any group can send mass far."""
+    assert blocks.sheets is not None
+    labels = np.column_stack([blocks.pieces, blocks.sheets.reshape(len(heavy), -1)])
+    kinds = np.unique(labels, axis=0, return_inverse=True)[1].ravel()
+    escaped = np.zeros((kinds.max() + 1, *moments.shape[1:]))
+    np.add.at(escaped, kinds, moments * ~heavy[:, None, None])
+    sizes, problem = (
+        np.abs(escaped[:, :-1]).max(axis=(1, 2), initial=0.0),
+        blocks.frame.model.problem,
+    )
+    masses, cuts = np.bincount(kinds, moments[:, -1, -1] * heavy), []
+    for kind in np.lexsort([-masses, -sizes * (sizes > NOISE)])[:MOST_DIRECTIONS].tolist():
+        members = np.flatnonzero(kinds == kind)
+        index = int(members[moments[members, -1, -1].argmax()])
+        start = np.eye(moments.shape[1])[-1]
+        if heavy[index]:
+            start = moments[index, -1] / moments[index, -1, -1]
+        elif sizes[kind] <= NOISE:
+            break
+        first = escaped[kind, -1, :-1] * (sizes[kind] > NOISE)
+        found = _directions(blocks, index, first, moments[members].sum(axis=0))
+        for direction in islice(found, 1 if len(cuts) > MOST_STARS else None):
+            ends = _pairs(blocks, np.array([index, index]), np.array([start, direction]))
+            line = blocks.frame.cell.line(int(ends.groups[0]), *np.hstack([ends.points, ends.p]))
+            if line is not None:
+                cuts.append(Cut.along(problem, line, int(ends.pieces[0])))
     return cuts
 
 
-def _directions(blocks: Blocks, moments: Floats, heavy: np.ndarray) -> Iterator[tuple[int, Floats]]:
-    """Those in which blocks lose first or second moments, and those in which they might."""
-    curved, order = blocks.monomials.curved[:-1], moments.shape[1]
-    sizes = np.abs(moments[:, :-1]).max(axis=(1, 2), initial=0.0)
-    seen, count = set(), 0
-    for index in np.lexsort([-sizes, heavy]).tolist():
-        if count >= MOST_DIRECTIONS or not (heavy[index] or sizes[index] > NOISE / len(sizes)):
-            continue
-        region = _Region(blocks, index)
-        region.rows = region.rows * (np.arange(order) < order - 1)
-        region.norms = [norm * (np.arange(order) < order - 1) for norm in region.norms]
-        # A linear moment must be priced exactly along each line of the region.
-        walls = np.vstack([region.rows, *region.norms, np.eye(order)[np.append(curved, True)]])
-        _, values, vectors = np.linalg.svd(walls)
-        candidates = [*vectors[np.count_nonzero(values > NOISE) :]]
-        if not blocks.is_concave:
-            values, vectors = np.linalg.eigh(moments[index, :-1, :-1] * np.outer(curved, curved))
-            candidates += [np.append(vector, 0.0) for vector in vectors.T[values > NOISE]]
-        candidates += [-each for each in candidates]
-        first = np.append(moments[index, -1, :-1], 0.0)
-        if not heavy[index] and first.any():
-            escape = region.settled(first / np.abs(first).max())
-            candidates += [escape, *region.star(escape)]
-        assert blocks.sheets is not None
-        sheet = blocks.sheets[index].tobytes(), blocks.pieces[index]
-        count += sheet not in seen and bool(candidates)
-        for direction in candidates:
-            margins = [*(region.rows @ direction), *region._margins(direction)]
-            key = (*sheet, (direction.round(6) + 0.0).tobytes())
-            if (
-                np.abs(direction).max() > STEP
-                and min(margins, default=0) > -NOISE
-                and key not in seen
-            ):
-                seen |= {key, sheet}
-                yield index, direction
+def _directions(blocks: Blocks, index: int, first: Floats, moments: Floats) -> Iterator[Floats]:
+    """Those in which first or second moments escaped, and those in which they might."""
+    region, curved = _Region.of(blocks, index).receding, blocks.monomials.curved
+    # A linear moment must be priced exactly along each line of the region.
+    _, values, vectors = np.linalg.svd(
+        np.vstack([region.rows, *region.norms, np.eye(len(curved))[curved]])
+    )
+    candidates = [*vectors[np.count_nonzero(values > NOISE) :]]
+    if not blocks.is_concave:
+        values, vectors = np.linalg.eigh((moments * np.outer(curved, curved))[:-1, :-1])
+        candidates += [np.append(vector, 0.0) for vector in vectors.T[values > NOISE]]
+    candidates += [-each for each in candidates]
+    if first.any():
+        escape = region.settled(np.append(first / np.abs(first).max(), 0.0))
+        candidates = [escape, *region.star(escape), *candidates]
+    return (each for each in candidates if np.abs(each).max() > STEP and region.holds(each))

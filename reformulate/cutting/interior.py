@@ -15,7 +15,14 @@ import numpy as np
 from reformulate.cutting.cells import CellModel
 from reformulate.cutting.decomposition import decomposed
 from reformulate.cutting.multipliers import DualCones
-from reformulate.cutting.perspective import Blocks, Frame, Perspective, Solved, moment_sizes
+from reformulate.cutting.perspective import (
+    Blocks,
+    Frame,
+    Perspective,
+    Solved,
+    box_rows,
+    moment_sizes,
+)
 from reformulate.cutting.polyhedron import Polyhedron
 from reformulate.cutting.pricing import Seed, raised
 from reformulate.deadline import Deadline
@@ -55,7 +62,7 @@ class Interior:
     def _solve(self, *, priced: bool) -> Solved:
         program, n = Perspective(self.cones, self._blocks, priced=priced), len(self.model.c)
         reach = np.append(np.zeros(n + 1), (1.0 if priced else REACH) / self.cones.sizes)
-        program.bound(-reach, reach)
+        program.require(*box_rows(-reach, reach))
         if not priced:
             program.builder.require(Cone.NONNEGATIVE, [1.0], (-program.costs, program.variables))
         optimum = program.builder.solve(self.deadline, interior=True)

@@ -179,16 +179,20 @@ class Master:
             [self.origin + box, [theta], y]
         )
 
-    def _run(self, box: float, long: bool = False) -> tuple[str, Mask, Mask]:
-        """The status, and the sides of the box where no branch or sign is tighter."""
-        walls = self.walls(box)
-        lower, upper = (wall.copy() for wall in walls)
-        lower[self._n + 1 :][self.model.tables.signed] = 0.0
-        for side in self.sides:
+    def limits(self, box: float, sides: Sequence[Side]) -> tuple[Floats, Floats]:
+        """The walls, where no branch is tighter."""
+        lower, upper = self.walls(box)
+        for side in sides:
             if side.above:
                 lower[side.variable] = max(lower[side.variable], side.floor + 1)
             else:
                 upper[side.variable] = min(upper[side.variable], side.floor)
+        return lower, upper
+
+    def _run(self, box: float, long: bool = False) -> tuple[str, Mask, Mask]:
+        """The status, and the sides of the box where no branch or sign is tighter."""
+        walls, (lower, upper) = self.walls(box), self.limits(box, self.sides)
+        lower[self._n + 1 :][self.model.tables.signed] = 0.0
         low, high = lower == walls[0], upper == walls[1]
         low[self._n] = high[self._n] = False
         if (lower > upper).any():

@@ -153,6 +153,15 @@ class Model:
     def h(self, x: Floats) -> Floats:
         return self.h0 + self.H @ x
 
+    @cached_property
+    def needs(self) -> Floats:
+        """`[T(x), h(x)]` by the coefficients of `(1, x)`."""
+        needs = np.zeros((len(self.c) + 1, len(self.h0), self.T0.shape[1] + 1))
+        needs[0, :, :-1], needs[:, :, -1] = self.T0, np.vstack([self.h0, self.H.T])
+        for n, matrix in self.Tx.items():
+            needs[1 + n, :, :-1] = matrix
+        return needs
+
     def quadratic(self, x: Floats) -> tuple[Floats, Floats]:
         """`(T(x) xi + h(x))'p` as `z'form z + linear'z` in `z = (xi, p)`."""
         M, K = self.T0.shape

@@ -147,10 +147,7 @@ class Blocks:
         loss = np.zeros((len(self.groups), len(monomials.first), len(model.c) + 2))
         if self.sheets is None:
             return loss
-        needs = np.zeros((len(model.c) + 1, *self.sheets.shape[1:]))
-        needs[0, :, :-1], needs[:, :, -1] = model.T0, np.vstack([model.h0, model.H.T])
-        for n, matrix in model.Tx.items():
-            needs[1 + n, :, :-1] = matrix
+        needs = model.needs
         one = np.eye(len(monomials.curved))[-1]
         if self.is_bilinear:
             left = (self.sheets @ self.scenarios).transpose(0, 2, 1)[:, None]
@@ -216,13 +213,6 @@ class Perspective:
         for cone, chosen in ((Cone.ZERO, scaled[equality]), (Cone.NONNEGATIVE, scaled[~equality])):
             self.builder.require(cone, -chosen[:, 0], (-chosen[:, 1:], self.shared))
 
-    def bound(self, lower: Floats, upper: Floats) -> None:
-        """On `(x, theta, y)`, entry by entry."""
-        fixed, every = lower == upper, np.eye(len(lower))
-        above, below = np.isfinite(upper), np.isfinite(lower) & ~fixed
-        rows = np.vstack([np.column_stack([-upper, every])[above], np.c_[lower, -every][below]])
-        self.require(rows, np.append(fixed[above], np.zeros(below.sum(), bool)))
-
     def read(self, optimum: Optimum) -> Solved:
         shared, n = optimum.point[self.shared] / self.units, len(self.model.c)
         signed = self.model.tables.signed
@@ -234,6 +224,14 @@ class Perspective:
             [constraint.moments(optimum) for constraint in self._constraints],
             -optimum.duals[self._balance],
         )
+
+
+def box_rows(lower: Floats, upper: Floats) -> tuple[Floats, Mask]:
+    """Bounds on `(x, theta, y)` as rows, and which of them are equalities."""
+    fixed, every = lower == upper, np.eye(len(lower))
+    above, below = np.isfinite(upper), np.isfinite(lower) & ~fixed
+    rows = np.vstack([np.c_[-upper, every][above], np.c_[lower, -every][below]])
+    return rows, np.append(fixed[above], np.zeros(below.sum(), bool))
 
 
 def moment_sizes(model: Model, frames: Sequence[Frame]) -> Floats:

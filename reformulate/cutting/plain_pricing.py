@@ -18,10 +18,9 @@ from reformulate.cutting.fixed_costs import FixedCosts, dual_vertices
 from reformulate.cutting.induced import Induced
 from reformulate.cutting.master import Master
 from reformulate.cutting.model import Indices, Pairs, Point
-from reformulate.cutting.pricing import Effort, Pricing, Seed, Trial, raised
+from reformulate.cutting.pricing import Effort, Pricing, Rounded, Seed, Trial, raised
 from reformulate.cutting.uncertain_costs import AllFaces, Climbs, pair_faces
 from reformulate.errors import Undecided
-from reformulate.proofs.lower import Limit
 from reformulate.proofs.lower_terms import Cut
 from reformulate.rational.arrays import Exact, Floats, exact, floats, zeros
 from reformulate.rational.rounding import decimal_within
@@ -98,7 +97,7 @@ class PlainPricing(Pricing):
         line, piece = self.induced.cells[0].line(0, start, direction), self.model.slopes.argmax()
         if line is None:
             return None
-        return Cut.of_limit(self.model.problem, Limit("curvature", line, int(piece)))
+        return Cut.along(self.model.problem, line, int(piece))
 
     def _growth(self, x: Floats) -> tuple[list[Cut], list[Pairs]]:
         """Why a robust cost is infinite at `x`: cuts, and far pairs where no cut is valid."""
@@ -106,14 +105,11 @@ class PlainPricing(Pricing):
         for columns, part in self._parts:
             for pair, direction in part.growth(x):
                 start = self._home[0] if pair is None else self._embedded(columns, pair, 1.0)
-                bending = self._limit(start, self._embedded(columns, direction, 0.0))
-                if bending is None or bending.limit is None:
+                cut = self._limit(start, self._embedded(columns, direction, 0.0))
+                if cut is None or cut.limit is None:
                     continue
-                if pair is None:
-                    cuts.append(bending)
-                elif not bending.terms.any():
-                    straight = replace(bending.limit, rule="slope")
-                    cuts.append(Cut.of_limit(self.model.problem, straight))
+                if pair is None or cut.limit.rule == "slope":
+                    cuts.append(cut)
                 else:
                     form, linear = part.model.quadratic(x)
                     size = (2 * np.abs(pair) @ np.abs(form) + np.abs(linear)).sum()
@@ -143,7 +139,10 @@ class PlainPricing(Pricing):
             directions += [self._embedded(columns, d, 0.0) for d in steep]
         return floor, directions
 
-    def worst(self, point: Point) -> tuple[Pairs, bool]:
+    def worst(self, point: Point, known: Floats) -> tuple[Pairs, Floats | None]:
+        return self._worst(point), known if self.is_global else None
+
+    def _worst(self, point: Point) -> Pairs:
         model, best = self.model, {}
         if model.problem.is_sample_average:
             p = self.induced.at_samples.solve(point.x, model.samples, self.deadline).p
@@ -152,22 +151,22 @@ class PlainPricing(Pricing):
             best[piece] = z = self._home.copy()
             for columns, part in self._parts:
                 z[:, columns] = part.best(point.x, model.slopes[piece], point.y.sum())
-        return self._pairs(best), self.is_global
+        return self._pairs(best)
 
     def majorant(
         self, trial: Trial, x: Exact, theta: Fraction, margin: float, master: Master
-    ) -> tuple[Exact, Exact]:
+    ) -> Rounded:
         model, y = self.model, zeros(0)
         if model.radius:
             hair = margin / model.radius**2
             price = max(trial.point.y[0], self._floor(floats(x))[0]) + hair
             y = exact([decimal_within(price, hair / 10)])
         point = Point(floats(x), float(theta), floats(y))
-        pairs, _ = self.worst(point)
+        pairs = self._worst(point)
         terms = model.terms(pairs)
         heights = terms @ point.vector + ROUNDING * np.abs(terms) @ np.abs(point.vector)
         flat = model.intercepts[model.slopes == 0].max(initial=-np.inf)
-        return y, raised(np.maximum(model.levels(pairs, heights), flat), margin)
+        return Rounded(y, raised(np.maximum(model.levels(pairs, heights), flat), margin))
 
     def _embedded(self, columns: Indices, entries: Floats, tau: float) -> Floats:
         z: Floats = tau * self._home[0]

@@ -12,6 +12,7 @@ from reformulate.cutting.master import Master
 from reformulate.cutting.model import Indices, Pairs, Point
 from reformulate.proofs.lower_terms import Cut
 from reformulate.proofs.lower_weights import Side
+from reformulate.proofs.upper import Tangents
 from reformulate.rational.arrays import Exact, Floats, exact
 from reformulate.rational.rounding import decimal_within
 
@@ -41,6 +42,7 @@ class Trial:
     levels: Floats
     value: float
     is_bound: bool
+    is_seed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,15 @@ class Seed:
     pairs: Pairs
     cuts: Sequence[Cut]
     trial: Trial | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Rounded:
+    """The exact multipliers and levels of a proof to come, with any tangents that it needs."""
+
+    multipliers: Exact
+    levels: Exact
+    tangents: Tangents | None = None
 
 
 class Pricing(ABC):
@@ -87,13 +98,17 @@ class Pricing(ABC):
         """
 
     @abstractmethod
-    def worst(self, point: Point) -> tuple[Pairs, bool]:
-        """For each group and piece at least the best pair, and whether the search was global."""
+    def worst(self, point: Point, known: Floats) -> tuple[Pairs, Floats | None]:
+        """For each group and piece at least the best pair; and floors, if the search is global.
+
+        The true levels are then at most the floors or the pairs' heights. `known` has the levels
+        that the master's pairs give.
+        """
 
     @abstractmethod
     def majorant(
         self, trial: Trial, x: Exact, theta: Fraction, margin: float, master: Master
-    ) -> tuple[Exact, Exact] | None:
+    ) -> Rounded | None:
         """Exact multipliers near the trial's, and their levels, with room that costs `margin`."""
 
 

@@ -4,18 +4,35 @@ from fractions import Fraction
 
 import numpy as np
 
-from reformulate.ambiguity.wasserstein import Wasserstein
+from reformulate.ambiguity.registry import stated_set
+from reformulate.ambiguity.transport import DOWN, RADIUS, UP, linear_transport
 from reformulate.cutting.decisions import cheapest_recourse
 from reformulate.cutting.induced import Induced
-from reformulate.proofs.recourse_proofs import ResponseProof, prove_responses, prove_sample_average
-from reformulate.rational.arrays import Exact, zeros
+from reformulate.problem.standard import Problem
+from reformulate.proofs.recourse_proofs import (
+    Ball,
+    ResponseProof,
+    prove_responses,
+    prove_sample_average,
+)
+from reformulate.rational.arrays import ONE, Exact, zeros
+
+
+def first_order_ball(problem: Problem) -> Ball | None:
+    """The ball, if the costs are certain and the set bounds nothing but the mean move's length."""
+    stated = stated_set(problem)
+    if (transport := linear_transport(stated.statement)) is None or problem.recourse.Q.any():
+        return None
+    return Ball(
+        stated.data[RADIUS], transport.norm, stated.data.get(UP, ONE), stated.data.get(DOWN, ONE)
+    )
 
 
 def prove_by_responses(induced: Induced, x: Exact, theta: Fraction) -> ResponseProof | None:
     """None unless the set is a 1-Wasserstein ball, and the recourse can follow any move."""
     problem = induced.model.problem
-    ball, recourse, samples = problem.ambiguity, problem.recourse, problem.uncertainty.samples
-    if not isinstance(ball, Wasserstein) or ball.order != 1 or induced.model.has_uncertain_costs:
+    recourse, samples = problem.recourse, problem.uncertainty.samples
+    if (ball := first_order_ball(problem)) is None:
         return None
     T = recourse.T(x)
     needs = np.vstack([T.T, -T.T, samples @ T.T + recourse.h(x)])

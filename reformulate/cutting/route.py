@@ -39,6 +39,7 @@ def solve_exactly(
     estimates of the two bounds, which are not yet proved.
     """
     run = Run(problem, start, deadline, progress)
+    run.proves_above = True
     if upper is not None:
         run.accept(upper)
     if run.bracket.upper > -math.inf:
@@ -46,10 +47,11 @@ def solve_exactly(
         run.stages(
             run.explore,
             run.prove_lower,
+            run.prove_by_responses,
             run.deepen,
             run.prove_lower,
-            run.reduce,
             run.prove_upper,
+            run.reduce,
         )
     return run.finished(run.bracket.upper)
 

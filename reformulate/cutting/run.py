@@ -16,10 +16,11 @@ from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.cell_pricing import CellPricing, pricing_for
 from reformulate.cutting.decisions import repaired
 from reformulate.cutting.extensive import solve_extensive
-from reformulate.cutting.hull import on_hull
+from reformulate.cutting.hull import find_hull
 from reformulate.cutting.induced import Induced
 from reformulate.cutting.model import Model, Point
 from reformulate.cutting.pricing import AFFORDABLE, THOROUGH, Trial
+from reformulate.cutting.responses import first_order_ball, prove_by_responses
 from reformulate.cutting.search import Ending, Node, Search
 from reformulate.cutting.start import Start
 from reformulate.cutting.unbounded import prove_falling
@@ -28,8 +29,9 @@ from reformulate.errors import Undecided
 from reformulate.notes import INTERRUPTION, Note, NoteKind, because, reason_of
 from reformulate.problem.standard import Problem
 from reformulate.proofs.lower import LowerProof
-from reformulate.proofs.upper import Majorant, UpperProof
+from reformulate.proofs.upper import Majorant, UpperProof, after_reductions
 from reformulate.rational.arrays import Extended, floats, fraction
+from reformulate.rational.rounding import decimals
 
 Progress: TypeAlias = Callable[[float, float], None]
 
@@ -59,7 +61,7 @@ class Run:
         self, problem: Problem, start: Start | None, deadline: Deadline, progress: Progress | None
     ) -> None:
         self.problem, self.start, self.deadline, self.progress = problem, start, deadline, progress
-        self.target = math.inf
+        self.target, self.proves_above = math.inf, False
         self.bracket = Bracket()
         self._reasons: list[str] = []
         self._interrupted = False
@@ -135,13 +137,15 @@ class Run:
     def _first_point(self, induced: Induced, share: Deadline) -> Point | None:
         """A point that satisfies the first stage, if a good one is at hand."""
         model, start, known = induced.model, self.start, self.bracket.upper_proof
-        if self.problem.is_sample_average:
+        by_sample = model.tables.samples.size and not model.is_plain
+        if self.problem.is_sample_average or (by_sample and start is None and known is None):
             solved = solve_extensive(model, False, share)
             return solved[1] if solved else None
         if start is not None and np.abs(start.point.vector).max() < LARGEST_START:
             point = start.point
-        elif isinstance(known, Majorant):
-            point = Point(floats(known.x), float(known.theta), floats(known.multipliers))
+        elif known is not None:
+            y = known.multipliers if isinstance(known, Majorant) else 0 * model.g
+            point = Point(floats(known.x), float(known.theta), floats(y))
         else:
             return None
         x = repaired(induced, point.x, ())
@@ -178,8 +182,8 @@ class Run:
     def _report(self) -> None:
         if self.progress and (search := self._search):
             upper = float(self.bracket.upper)
-            if search.incumbent and search.pricing.is_global:
-                upper = min(upper, search.incumbent.value)
+            if search.bounded:
+                upper = min(upper, search.bounded.value)
             lower = max(float(self.bracket.lower), min(n.bound for n in search.root.leaves()))
             self.progress(float(min(lower, upper)), upper)
 
@@ -208,44 +212,61 @@ class Run:
             self._prover = prover
 
     def reduce(self) -> None:
-        """Where the set has no interior, seek the lower bound again on the flat that holds it."""
-        search = self._search
-        pricing = search.pricing if search else None
-        enough = short_of(min(self.bracket.upper, self.target), CLOSED / 4)
-        if search and search.incumbent:
-            enough = min(enough, short_of(search.incumbent.value, CLOSED / 4))
-        if self._interrupted or self.bracket.lower >= enough or self.bracket.upper == -math.inf:
+        """Where the set has no interior, seek the bounds again on the flat that holds it."""
+        search, bracket, above = self._search, self.bracket, self.proves_above
+        goal = bracket.upper if above else min(bracket.upper, self.target)
+        if self._interrupted or search is None or bracket.lower >= short_of(goal, CLOSED / 4):
             return
-        if isinstance(pricing, CellPricing) and (
-            smaller := on_hull(self.problem, pricing.interior)
+        if not isinstance(search.pricing, CellPricing) or bracket.upper == -math.inf:
+            return
+        if (hull := find_hull(search.pricing.interior, self.deadline)) is None:
+            return
+        run = Run(hull.problem, None, self.deadline.share(SEARCH_SHARE), None)
+        run.proves_above = above and hull.reductions is not None
+        proves = [run.prove_upper] if run.proves_above else []
+        run.stages(run.explore, run.prove_lower, *proves, run.reduce)
+        if run._prover and run.bracket.lower_proof:
+            self._raise_lower(run._prover, run.bracket.lower, run.bracket.lower_proof)
+        if run.bracket.upper_proof and hull.reductions is not None:
+            self.accept(after_reductions(run.bracket.upper_proof, hull.reductions))
+        if run._interrupted:
+            raise KeyboardInterrupt
+
+    def prove_by_responses(self) -> None:
+        """Theorem 6's bound lists no vertex, and often makes any other proof needless."""
+        search = self._search
+        if search is None or search.incumbent is None or self._is_tight:
+            return
+        induced, point = search.pricing.induced, search.incumbent.point
+        x = repaired(induced, point.x, ()) if first_order_ball(self.problem) else None
+        if x is not None and (
+            proof := prove_by_responses(induced, x, decimals(point.theta).item())
         ):
-            run = Run(smaller, None, self.deadline.share(SEARCH_SHARE), None)
-            run.stages(run.explore, run.prove_lower, run.reduce)
-            if run._prover and run.bracket.lower_proof:
-                self._raise_lower(run._prover, run.bracket.lower, run.bracket.lower_proof)
-            if run._interrupted:
-                raise KeyboardInterrupt
+            self.accept(proof)
 
     def prove_upper(self) -> None:
+        """Of the best decision whose cost is sure, and then of one that a local search prefers."""
         search = self._search
-        if search is None or self._is_tight or (best := search.incumbent) is None:
-            return
-        if best.value >= short_of(self.bracket.upper, NEAR):
-            return
-        is_global = search.pricing.is_global
+        for best in dict.fromkeys([search.bounded, search.incumbent] if search else []):
+            is_new = best and best.value < short_of(self.bracket.upper, NEAR)
+            if search and best and is_new and not self._is_tight:
+                self._prove(search, best)
+
+    def _prove(self, search: Search, best: Trial) -> None:
         deadline = self.deadline
-        if not is_global:
+        if not best.is_bound:
             deadline = deadline.within(CONFIRMATION, f"the proof takes over {CONFIRMATION:g} s")
         try:
             proof = prove_above(search, best, deadline)
         except Undecided as reason:
             self._settle_for_estimate(search, best, str(reason))
-            if is_global or self.deadline.passed:
+            if best.is_bound or self.deadline.passed:
                 raise
             return
         if proof is None:
-            raise Undecided("the cost of the best decision could not be confirmed exactly")
-        self.accept(proof)
+            self._reasons.append("the cost of the best decision could not be confirmed exactly")
+        else:
+            self.accept(proof)
 
     def _settle_for_estimate(self, search: Search, best: Trial, reason: str) -> None:
         """Without a proof there is still a decision, and global pricing gives its cost."""
@@ -254,7 +275,7 @@ class Run:
         search.pricing.induced.deadline = NEVER.within(GRACE, "no feasible decision was at hand")
         x = repaired(search.pricing.induced, best.point.x, ())
         self.bracket = replace(self.bracket, decision=x)
-        if x is not None and search.pricing.is_global:
+        if x is not None and best.is_bound:
             upper = best.value + max(search.slack(best.value, NEAR), NEAR * search.master.unit)
             if upper >= self.bracket.lower:
                 text = f"The upper bound is not certified: {reason}."
@@ -293,6 +314,6 @@ class Run:
         reasons, search = list(dict.fromkeys(self._reasons)), self._search
         if search and not search.pricing.is_global:
             reasons.append("the recourse problem has too many bases, so the search was only local")
-        if not reasons and self.bracket.upper_proof is not None:
+        if not reasons and (self.bracket.upper_proof is not None or self.proves_above):
             reasons.append("floating point could not resolve the rest of it")
         return reasons

@@ -71,6 +71,8 @@ class Search:
 
         self.root = Node()
         self.incumbent: Trial | None = None
+        # The best trial whose value is sure; the incumbent's may come from a local search.
+        self.bounded: Trial | None = None
         self.earlier: list[Trial] = []
         self.reach = 1e3 * self.master.box
 
@@ -111,18 +113,21 @@ class Search:
             return None
         if (finite := pricing.made_finite(point, master)) is None:
             return None
-        pairs, is_bound = pricing.worst(finite)
+        known = master.levels(finite)
+        pairs, floors = pricing.worst(finite, known)
         master.add_pairs(pairs, [finite, other])
         found = model.levels(pairs, model.terms(pairs) @ finite.vector)
-        levels = np.maximum(master.levels(finite), found)
-        return self._record(Trial(finite, levels, model.objective(finite, levels), is_bound))
+        levels = np.maximum(known if floors is None else floors, found)
+        value = model.objective(finite, levels)
+        return self._record(Trial(finite, levels, value, is_bound=floors is not None))
 
     def _record(self, trial: Trial) -> Trial:
-        best, counts = self.incumbent, trial.is_bound or not self.pricing.is_global
-        whole = not self.fractions(trial.point.x).any()
-        if counts and whole and (best is None or trial.value < best.value):
-            self.earlier.append(trial)
-            self.incumbent = trial
+        if not self.fractions(trial.point.x).any():
+            if self.incumbent is None or trial.value < self.incumbent.value:
+                self.earlier.append(trial)
+                self.incumbent = trial
+            if trial.is_bound and (self.bounded is None or trial.value < self.bounded.value):
+                self.bounded = trial
         return trial
 
     def _revised(self, trial: Trial | None) -> Trial | None:

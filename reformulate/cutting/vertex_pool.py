@@ -14,6 +14,8 @@ from reformulate.rational.arrays import Floats, floats
 # Scenarios that a round tries at random, and their distances in units of a frame.
 PROBES = 24
 NEAREST, FURTHEST = 0.3, 1e3
+# How far from a decision, relative to it, the other side of a kink is sought.
+KINK = 1e-5
 # A block with less of its group's mass holds no atom.
 LEAST_MASS = 1e-7
 
@@ -29,6 +31,8 @@ class VertexPool:
         if len(observed := self.model.problem.uncertainty.samples) > len(groups):
             samples = floats(observed[: room // 2])
         self._add(x, np.resize(groups, len(samples)), samples)
+        self._x = x
+        self._around(x)
         self._explore(x)
 
     def blocks(self) -> list[Blocks]:
@@ -52,8 +56,19 @@ class VertexPool:
             z[:, -1] = 1.0
             xi = np.einsum("bxk,bk->bx", blocks.scenarios[used], z)[:, :-1]
             self._add(x, blocks.groups[used], xi)
+        # The master's decision jumps about, and the vertices between are the likelier to matter.
+        self._x = (self._x + x) / 2
+        self._add(self._x, np.arange(len(self.model.weights)), self.model.samples)
         self._explore(x, at_random=explore)
         return len(self._found) > count
+
+    def _around(self, x: Floats) -> None:
+        """A best decision lies at kinks of the samples' costs, whose both sides are needed."""
+        groups = np.arange(len(self.model.weights))
+        for step in KINK * np.maximum(1.0, np.abs(x)) * self.random.normal(size=(4, len(x))):
+            for near in (x + step, x - step) if len(x) else ():
+                self._add(near, groups, self.model.samples)
+                self._explore(near, at_random=False)
 
     def _explore(self, x: Floats, *, at_random: bool = True) -> None:
         """Far along each axis, and in random directions at all distances."""

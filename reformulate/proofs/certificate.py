@@ -12,6 +12,7 @@ from typing import Any, assert_never
 
 from reformulate.files import write_atomically
 from reformulate.problem.standard import Problem
+from reformulate.proofs.facial_reduction import Reduction
 from reformulate.proofs.lower import (
     Atom,
     Branch,
@@ -23,8 +24,8 @@ from reformulate.proofs.lower import (
     lines_of,
 )
 from reformulate.proofs.recourse_proofs import ResponseProof, SampleAverageProof
-from reformulate.proofs.steps import steps_to_json
-from reformulate.proofs.upper import GroupSteps, Majorant, UnboundedProof, UpperProof
+from reformulate.proofs.steps import GroupSteps, steps_to_json
+from reformulate.proofs.upper import Majorant, UnboundedProof, UpperProof
 from reformulate.rational.arrays import Extended, fraction, to_fmpq
 
 FORMAT = "reformulate-certificate"
@@ -135,6 +136,16 @@ def _groups(proof: GroupSteps) -> dict[str, Any]:
     return {"shared": steps_to_json(proof.shared), "groups": own}
 
 
+def _reduction(proof: Reduction) -> dict[str, Any]:
+    return {
+        "rule": proof.rule,
+        "equality": _texts(proof.equality),
+        "multipliers": _texts(proof.multipliers),
+        "levels": _texts(proof.levels),
+        "losses": [list(map(_groups, cells)) for cells in proof.losses],
+    }
+
+
 def _upper(proof: UpperProof) -> dict[str, Any]:
     head = {"value": _text(-_shortened(-proof.value))}
     decision = {"x": _texts(proof.x), "theta": _text(proof.theta)}
@@ -155,6 +166,7 @@ def _upper(proof: UpperProof) -> dict[str, Any]:
                 for cell in proof.cells
             ]
             dual = {"multipliers": _texts(proof.multipliers), "levels": _texts(proof.levels)}
-            return {"kind": "majorant", **head, **decision, **dual, "cells": cells}
+            proofs = {"reductions": list(map(_reduction, proof.reductions)), "cells": cells}
+            return {"kind": "majorant", **head, **decision, **dual, **proofs}
         case _:
             assert_never(proof)

@@ -32,6 +32,14 @@ class Cut:
         return Cut(np.concatenate([zeros(problem.first_stage.size + 2), -slack]))
 
     @staticmethod
+    def along(problem: Problem, line: Line, piece: int) -> Cut:
+        """The limit of the highest order in which an atom on the line grows."""
+        linear, quadratic = growth_along(problem, line, piece)
+        if quadratic.any():
+            return Cut(quadratic, Limit("curvature", line, piece))
+        return Cut(linear, Limit("slope", line, piece))
+
+    @staticmethod
     def of_limit(problem: Problem, limit: Limit) -> Cut:
         line, tables = limit.line, Tables.of(problem)
         if limit.ray is None:

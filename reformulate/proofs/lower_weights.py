@@ -137,7 +137,7 @@ class _Weights:
     """
 
     def __init__(self, tables: Tables, atoms: Sequence[Atom], terms: Exact, base: Exact) -> None:
-        self.atoms, self.masses = atoms, tables.weights
+        self.atoms, self.masses, self.has_moments = atoms, tables.weights, tables.size > 1
         holders = {atom.group: index for index, atom in reversed(list(enumerate(atoms)))}
         self.holders = [holders[group] for group in range(len(self.masses))]
         self.others = [k for k, atom in enumerate(atoms) if holders[atom.group] != k]
@@ -172,6 +172,8 @@ class _Weights:
             equality=np.arange(len(columns) - 1 + len(split)) < len(columns) - 1,
             nonnegative=np.concatenate([np.ones(count, bool), signed]),
             deadline=deadline,
+            # Many moments make the bases dense, and exact pivots slow.
+            nearly=self.has_moments,
         )
         if result.status != "optimal":
             return result.status, -result.value, (), result.ray[count:]

@@ -75,6 +75,18 @@ class NormProver(Prover):
                 self.walls += needed.tangents
         return Witness(fmpq_mat(self.cone.order, 1))
 
+    def within(self, form: Any, tangents: Sequence[Tangent]) -> Steps | None:
+        """A proof on the polyhedral cone that has these tangents for the norm rows."""
+        whole, tangents = self.cone.whole, tuple(tangents)
+        inner = Prover(self._with_tangents(whole, tangents), self.flat_groups, self.deadline)
+        steps = inner.prove(_widened_form(from_flint(form), len(tangents)))
+        if isinstance(steps, Witness):
+            return None
+        return {whole.name: Relax({}, tangents, False, {**inner.shared, **steps})}
+
+    def linear_leaf(self, face: Face, form: Any) -> Relax | Witness:
+        return self._decide(face, form)
+
     def _within_walls(self, form: Any) -> Steps | Witness:
         whole, count = self.cone.whole, len(self.walls)
         norms = [NormTable(_widened(norm.rows, count), norm.weights) for norm in self.norms]

@@ -5,16 +5,24 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import ONE, ZERO, Exact, Mask, exact, from_flint, to_flint
 from reformulate.rational.roots import root_above
 
 Numbers: TypeAlias = Exact | Sequence[Fraction]
+
+
+class Ball(NamedTuple):
+    """A 1-Wasserstein ball. `up` and `down` price the two directions of a move."""
+
+    radius: Fraction
+    norm: Literal[1, 2, "inf"]
+    up: Fraction
+    down: Fraction
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +73,7 @@ def prove_sample_average(
 
 
 def prove_responses(
-    problem: Problem, ball: Wasserstein, average: SampleAverageProof, up: Exact, down: Exact
+    problem: Problem, ball: Ball, average: SampleAverageProof, up: Exact, down: Exact
 ) -> ResponseProof | None:
     """The sample average plus the radius times the steepest slope; None if a row is broken."""
     recourse = problem.recourse

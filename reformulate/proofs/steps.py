@@ -66,6 +66,17 @@ Step: TypeAlias = Leaf | Concave | Monotone | Vanishing | Relax
 Steps: TypeAlias = Mapping[FaceName, Step]
 
 
+@dataclass(frozen=True, eq=False)
+class GroupSteps:
+    """Steps that all groups share, and those of single groups.
+
+    Groups with equal samples are proved once, under their first index.
+    """
+
+    shared: Steps
+    own: Mapping[int, Steps]
+
+
 def coordinates(name: FaceName) -> list[int]:
     return [j for j in range(name.bit_length()) if name >> j & 1]
 

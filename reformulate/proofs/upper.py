@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -14,8 +14,11 @@ from reformulate.deadline import NEVER, Deadline
 from reformulate.problem.risk import Disutility
 from reformulate.problem.standard import Problem
 from reformulate.proofs.dual_cones import in_dual_cones
+from reformulate.proofs.facial_reduction import Reduction
 from reformulate.proofs.forms import Forms, PairCones
 from reformulate.proofs.hints import Products, hinted_leaf
+from reformulate.proofs.linear_leaves import LinearLeaves
+from reformulate.proofs.norm_rows import NormProver
 from reformulate.proofs.recourse_proofs import (
     Numbers,
     ResponseProof,
@@ -24,20 +27,9 @@ from reformulate.proofs.recourse_proofs import (
     is_decision,
 )
 from reformulate.proofs.search import Prover, Witness
-from reformulate.proofs.steps import Steps
+from reformulate.proofs.steps import GroupSteps, Leaf, Steps, Tangent
 from reformulate.proofs.tables import Tables
 from reformulate.rational.arrays import ZERO, Exact, exact, fraction, to_fmpq, zeros
-
-
-@dataclass(frozen=True, eq=False)
-class GroupSteps:
-    """Steps that all groups share, and those of single groups.
-
-    Groups with equal samples are proved once, under their first index.
-    """
-
-    shared: Steps
-    own: Mapping[int, Steps]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +42,10 @@ class CellProof:
 
 @dataclass(frozen=True, eq=False)
 class Majorant:
-    """On every cell, a group's disutility plus `multipliers @ F` is below its level."""
+    """On every cell, a group's disutility plus `multipliers @ F` is below its level.
+
+    The `reductions` first cut the cells down, one after the other.
+    """
 
     value: Fraction
     x: Exact
@@ -58,6 +53,7 @@ class Majorant:
     multipliers: Exact
     levels: Exact
     cells: tuple[CellProof, ...]
+    reductions: tuple[Reduction, ...] = ()
 
 
 FiniteProof: TypeAlias = Majorant | SampleAverageProof | ResponseProof
@@ -84,6 +80,8 @@ class UnboundedProof:
 
 
 UpperProof: TypeAlias = FiniteProof | UnboundedProof
+# By cell and group, tangents that can take the place of the norm rows.
+Tangents: TypeAlias = Mapping[tuple[int, int], Sequence[Tangent]]
 
 
 def prove_upper(
@@ -94,6 +92,7 @@ def prove_upper(
     levels: Numbers,
     *,
     products: Mapping[tuple[int, int], Products] | None = None,
+    tangents: Tangents | None = None,
     branch: bool = True,
     deadline: Deadline = NEVER,
 ) -> Majorant | None:
@@ -111,7 +110,9 @@ def prove_upper(
         return None
     for twins in tables.twins:
         levels[twins] = min(levels[twins])
-    claim = _Claim(problem, x, theta, multipliers, levels, products or {}, branch, deadline)
+    claim = _Claim(
+        problem, x, theta, multipliers, levels, products or {}, tangents or {}, branch, deadline
+    )
     cells = []
     for cell in range(len(tables.cells)):
         if (proof := claim.prove(cell)) is None:
@@ -129,6 +130,7 @@ class _Claim:
     multipliers: Exact
     levels: Exact
     products: Mapping[tuple[int, int], Products]
+    tangents: Tangents
     branch: bool
     deadline: Deadline
 
@@ -137,39 +139,62 @@ class _Claim:
         forms = Forms(self.problem, cell, self.x, list(self.multipliers))
         if not tables.cells[cell].moves_with_sample:
             return self._on_cones(cell, forms, tables.twins)
-        parts = {}
-        for twins in tables.twins:
-            if (proof := self._on_cones(cell, forms, [twins])) is None:
-                return None
-            parts[twins[0]] = (proof.feasibility, *proof.pieces)
-        feasibility, *pieces = (
-            GroupSteps({}, {i: {**p[k].shared, **p[k].own.get(i, {})} for i, p in parts.items()})
-            for k in range(1 + len(self.problem.risk.slopes))
-        )
-        return CellProof(feasibility, tuple(pieces))
+        return self._by_group(cell, forms, tables.twins)
+
+    def _claims(self, forms: Forms) -> list[tuple[str, Callable[[int], Any]]]:
+        """For feasibility and then each piece: the kind of cone, and each group's form."""
+        risk = self.problem.risk
+
+        def piece(slope: Fraction, intercept: Fraction) -> Callable[[int], Any]:
+            shared, shift = forms.shared(to_fmpq(slope)), slope * self.theta - intercept
+            return lambda group: forms.of_group(shared, group, to_fmpq(self.levels[group] + shift))
+
+        pieces = zip(risk.slopes, risk.intercepts, strict=True)
+        return [
+            ("rays", lambda _: forms.cost),
+            *(("pairs" if a else "points", piece(a, b)) for a, b in pieces),
+        ]
 
     def _on_cones(self, cell: int, forms: Forms, groups: list[list[int]]) -> CellProof | None:
-        """The proofs for groups that have the same cones."""
-        cones, risk = PairCones.of(self.problem, cell, groups[0][0]), self.problem.risk
-        prover = cones.prover(cones.rays, self.deadline, is_linear=True)
-        steps = prover.prove(forms.cost)
-        if isinstance(steps, Witness):
-            return None
-        feasibility, pieces = GroupSteps({**prover.shared, **steps}, {}), []
-        for piece, (slope, intercept) in enumerate(zip(risk.slopes, risk.intercepts, strict=True)):
-            cone = cones.pairs if slope else cones.points
-            prover = cones.prover(cone, self.deadline, is_linear=forms.is_linear)
-            hint = self.products.get((cell, piece)) if slope else None
-            shared, shift, own = forms.shared(to_fmpq(slope)), slope * self.theta - intercept, {}
-            for twins in groups:
-                self.deadline.check()
-                form = forms.of_group(shared, twins[0], to_fmpq(self.levels[twins[0]] + shift))
-                found = self._steps(prover, cones, forms, form, hint, twins[0], bool(slope))
+        """The proofs where all groups have the same cones."""
+        cones, proofs = PairCones.of(self.problem, cell, 0), []
+        for number, (kind, form_of) in enumerate(self._claims(forms)):
+            is_linear, own = forms.is_linear or not number, {}
+            prover = cones.prover(getattr(cones, kind), self.deadline, is_linear=is_linear)
+            for group, *_ in groups if number else groups[:1]:
+                found = self._steps(prover, cones, forms, form_of(group), (cell, number - 1), group)
                 if found is None:
                     return None
                 if found:
-                    own[twins[0]] = found
-            pieces.append(GroupSteps(prover.shared, own))
+                    own[group] = found
+            proofs.append(GroupSteps(prover.shared, own))
+        return CellProof(proofs[0], tuple(proofs[1:]))
+
+    def _by_group(self, cell: int, forms: Forms, groups: list[list[int]]) -> CellProof | None:
+        """The proofs where each group has cones of its own."""
+        claims, known = self._claims(forms), dict[int, LinearLeaves]()
+        is_alike = forms.has_one_slope and not self.problem.recourse.Q.any() and len(groups) > 1
+        own: list[dict[int, Steps]] = [{} for _ in claims]
+        for group, *_ in groups:
+            cones = PairCones.of(self.problem, cell, group)
+            for number, (kind, form_of) in enumerate(claims):
+                self.deadline.check()
+                form, leaves = form_of(group), known.get(number)
+                if leaves is None or (steps := leaves.steps(cones, kind, form)) is None:
+                    is_linear = not is_alike and (forms.is_linear or not number)
+                    prover = cones.prover(getattr(cones, kind), self.deadline, is_linear=is_linear)
+                    steps = self._steps(prover, cones, forms, form, (cell, number - 1), group)
+                    if steps is None:
+                        return None
+                    if is_alike and leaves is None:
+                        known[number] = LinearLeaves(cones, prover, steps, self.deadline)
+                    else:
+                        # An empty leaf undoes a shared step that this group's proof does without.
+                        blanks = dict.fromkeys(leaves.shared if leaves else (), Leaf({}))
+                        steps = {**blanks, **prover.shared, **steps}
+                own[number][group] = steps
+        shared = (known[k].shared if k in known else {} for k in range(len(claims)))
+        feasibility, *pieces = map(GroupSteps, shared, own)
         return CellProof(feasibility, tuple(pieces))
 
     def _steps(
@@ -178,11 +203,16 @@ class _Claim:
         cones: PairCones,
         forms: Forms,
         form: Any,
-        hint: Products | None,
+        place: tuple[int, int],
         group: int,
-        is_rising: bool,
     ) -> Steps | None:
-        if hint is not None:
+        """`place` has the cell and the piece, which is -1 for feasibility."""
+        self.deadline.check()
+        cell, piece = place
+        is_rising = piece >= 0 and self.problem.risk.slopes[piece] > 0
+        if isinstance(prover, NormProver) and piece >= 0 and (cell, group) in self.tangents:
+            return prover.within(form, self.tangents[cell, group])
+        if is_rising and (hint := self.products.get(place)) is not None:
             root, rays = prover.root(), cones.dual_rays(self.deadline)
             leaf = hinted_leaf(root, rays, form, forms.places, hint, group, self.deadline)
             if leaf is not None:
@@ -191,6 +221,19 @@ class _Claim:
             return None
         steps = prover.prove(form)
         return None if isinstance(steps, Witness) else steps
+
+
+def after_reductions(proof: UpperProof, reductions: tuple[Reduction, ...]) -> UpperProof:
+    """A proof for the problem that the reductions leave, as one for the original."""
+
+    def preceded(finite: FiniteProof) -> FiniteProof:
+        if not isinstance(finite, Majorant):
+            return finite
+        return replace(finite, reductions=(*reductions, *finite.reductions))
+
+    if isinstance(proof, UnboundedProof):
+        return UnboundedProof(preceded(proof.start), preceded(proof.direction))
+    return preceded(proof)
 
 
 def falling(start: UpperProof, direction: FiniteProof | None) -> UnboundedProof | None:

@@ -1,10 +1,11 @@
 """Large linear programs: HiGHS proposes a basis, and the exact simplex method has the last word."""
 
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import highspy
 import numpy as np
+from flint import fmpq
 from numpy.typing import NDArray
 
 from reformulate.deadline import Deadline
@@ -17,6 +18,7 @@ SCALING_ROUNDS = 4
 LARGE_BITS = 16
 # Outliers are cut down to this, well short of what HiGHS takes for infinite.
 LARGEST_BITS = 30
+REFINEMENTS = 4
 
 
 def solve_guided(program: IntegerLP, deadline: Deadline) -> Outcome:
@@ -30,6 +32,46 @@ def solve_guided(program: IntegerLP, deadline: Deadline) -> Outcome:
         if sum(program.costs[j] * entry for j, entry in descent.items()) < 0:
             return Outcome("unbounded", nearest.point, {}, descent)
     return simplex(program, basis, deadline)
+
+
+def solve_nearly(program: IntegerLP, deadline: Deadline) -> Outcome:
+    """An exactly feasible basis that HiGHS takes for optimal, found without any exact pivot.
+
+    Where its point is infeasible by a trace, HiGHS goes on from there with that trace magnified
+    (iterative refinement; Gleixner, Steffy and Wolter, 2016).
+    """
+    highs, row_shifts, column_shifts = _solver(program, deadline)
+    width, signed = (
+        len(program.costs),
+        np.array([*program.nonnegative, *[True] * len(program.rows)]),
+    )
+    fixed, shifts = (
+        np.array([False] * width + program.equality),
+        np.append(-column_shifts, row_shifts),
+    )
+    for _ in range(REFINEMENTS):
+        highs.run()
+        deadline.check()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kUnbounded:
+            return solve_guided(program, deadline)
+        if not highs.getBasis().valid:
+            break
+        basis = _basis(highs, program)
+        point = {k: value for k, value in zip(basis.basic, basis.values(), strict=True) if value}
+        broken = [k for k, value in point.items() if fixed[k] or (signed[k] and value < 0)]
+        if not broken:
+            return Outcome("optimal", {k: v for k, v in point.items() if k < width}, {}, {})
+        scaled = {k: value / fmpq(2) ** int(shifts[k]) for k, value in point.items()}
+        worst, values = max(abs(scaled[k]) for k in broken), np.zeros(len(signed))
+        for k, value in scaled.items():
+            values[k] = float(max(min(value / worst, 2**LARGEST_BITS), -(2**LARGEST_BITS)))
+        lower, slacks = np.where(signed, -values, -np.inf)[:width], values[width:]
+        highs.changeColsBounds(
+            width, np.arange(width, dtype=np.int32), lower, np.full(width, np.inf)
+        )
+        rows = np.arange(len(slacks), dtype=np.int32)
+        highs.changeRowsBounds(len(rows), rows, np.where(program.equality, slacks, -np.inf), slacks)
+    return Outcome("infeasible", {}, {}, {})
 
 
 def _solve_from_proposal(program: IntegerLP, deadline: Deadline) -> Outcome:
@@ -70,6 +112,16 @@ def _size(row: dict[int, int]) -> int:
 
 def _propose(program: IntegerLP, deadline: Deadline) -> tuple[bool, FactoredBasis]:
     """Whether HiGHS claims an optimum, and the basis at which it stopped."""
+    highs, _, _ = _solver(program, deadline)
+    highs.run()
+    deadline.check()
+    if not highs.getBasis().valid:
+        return False, FactoredBasis(program, [], [])
+    return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal, _basis(highs, program)
+
+
+def _solver(program: IntegerLP, deadline: Deadline) -> tuple[Any, Integers, Integers]:
+    """HiGHS with the program, whose rows and columns are divided by these powers of two."""
     highs = highspy.Highs()
     for option, setting in {
         "output_flag": False,
@@ -81,19 +133,19 @@ def _propose(program: IntegerLP, deadline: Deadline) -> tuple[bool, FactoredBasi
         "small_matrix_value": 1e-12,
     }.items():
         highs.setOptionValue(option, setting)
-    highs.passModel(_rounded(program))
-    highs.run()
-    deadline.check()
-    optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    model, row_shifts, column_shifts = _rounded(program)
+    highs.passModel(model)
+    return highs, row_shifts, column_shifts
+
+
+def _basis(highs: Any, program: IntegerLP) -> FactoredBasis:
     proposal, basic = highs.getBasis(), highspy.HighsBasisStatus.kBasic
-    if not proposal.valid:
-        return False, FactoredBasis(program, [], [])
     tight = [i for i, status in enumerate(proposal.row_status) if status != basic]
     columns = [j for j, status in enumerate(proposal.col_status) if status == basic]
-    return optimal, FactoredBasis(program, tight, columns)
+    return FactoredBasis(program, tight, columns)
 
 
-def _rounded(program: IntegerLP) -> highspy.HighsLp:
+def _rounded(program: IntegerLP) -> tuple[highspy.HighsLp, Integers, Integers]:
     """The program in floats, scaled by powers of two, which leaves its bases as they are.
 
     HiGHS's tolerances are absolute, and each one that it misjudges costs exact pivots.
@@ -123,7 +175,7 @@ def _rounded(program: IntegerLP) -> highspy.HighsLp:
     matrix.start_ = np.cumsum([0, *lengths])
     matrix.index_ = columns
     matrix.value_ = _shifted(entries, row_shifts[rows] + column_shifts[columns])
-    return model
+    return model, row_shifts, column_shifts
 
 
 def _bits(numbers: list[int]) -> Integers:

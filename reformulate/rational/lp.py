@@ -40,11 +40,13 @@ def solve_lp(
     equality: Mask | None = None,
     nonnegative: Mask | None = None,
     deadline: Deadline = NEVER,
+    nearly: bool = False,
 ) -> LPResult:
     """Minimise `c'v` over `A v <= b`.
 
     The rows marked in `equality` hold with `==`. Variables are free unless marked in `nonnegative`.
-    Raises `Undecided` only when the deadline passes.
+    Raises `Undecided` only when the deadline passes. With `nearly`, a large program's point is
+    exactly feasible and all but optimal, "infeasible" is not proved, and there are no multipliers.
     """
     height, width = len(b), len(c)
     matrix = np.asarray(A, dtype=object)
@@ -67,9 +69,9 @@ def solve_lp(
     if height * width <= TABLEAU_LIMIT:
         outcome = simplex(program, Tableau(program), deadline)
     else:
-        from reformulate.rational.guided import solve_guided
+        from reformulate.rational.guided import solve_guided, solve_nearly
 
-        outcome = solve_guided(program, deadline)
+        outcome = (solve_nearly if nearly else solve_guided)(program, deadline)
 
     divisor = int(outcome.denominator)
     value: Extended = math.inf if outcome.status == "infeasible" else -math.inf

@@ -10,7 +10,7 @@ from verify.checker.model import Decision, Model
 from verify.checker.pair_cones import Multipliers, PairCones
 from verify.checker.reader import Entry
 from verify.checker.sets import state
-from verify.checker.statement import ONE, Quadratic, combination
+from verify.checker.statement import ONE, Cell, Quadratic, Statement, combination, product
 from verify.checker.steps import Steps
 
 # A sample, and the matrix of its form.
@@ -18,20 +18,55 @@ Claim = tuple[tuple[Any, ...], Any]
 
 
 def majorant(model: Model, proof: Entry, decision: Decision) -> Any:
-    keys = ("kind", "value", "x", "theta", "multipliers", "levels", "cells")
-    *_, prices, listed, cells = proof.fields(*keys)
+    keys = ("kind", "value", "x", "theta", "multipliers", "levels", "reductions", "cells")
+    *_, reductions, cells = proof.fields(*keys)
     statement = state(model)
-    y, levels = prices.numbers(len(statement.offsets)), listed.numbers(len(statement.weights))
+    for reduction in reductions.items():
+        _reduce(model, statement, reduction)
+    mean, penalties = _priced(model, statement, proof)
+    for (claims, penalty), entry in zip(penalties, cells.items(len(penalties)), strict=True):
+        claims.check(entry, decision, penalty)
+    return mean
+
+
+def _priced(
+    model: Model, statement: Statement, proof: Entry
+) -> tuple[Any, list[tuple["CellClaims", Quadratic]]]:
+    """A bound on the mean of `level - y'F`; and for each cell its claims, and `-y'F`."""
+    prices = proof["multipliers"]
+    y = prices.numbers(len(statement.offsets))
+    levels = proof["levels"].numbers(len(statement.weights))
     model.allowance.earn(y)
     statement.require_in_cones(model, prices, y, dual=True)
     priced_offsets = combination(zip(y, statement.offsets, strict=True))
     prices.require(set(priced_offsets) <= {ONE}, "the auxiliary variables do not cancel")
+    penalties = [
+        (
+            CellClaims(PairCones(model, cell, statement.width), statement.samples, levels),
+            combination(zip((-v for v in y), cell.moments, strict=True)),
+        )
+        for cell in statement.cells
+    ]
+    return priced_offsets.get(ONE, 0) + dot(statement.weights, levels), penalties
 
-    for cell, entry in zip(statement.cells, cells.items(len(statement.cells)), strict=True):
-        penalty = combination(zip((-v for v in y), cell.moments, strict=True))
-        claims = CellClaims(PairCones(model, cell, statement.width), statement.samples, levels)
-        claims.check(entry, decision, penalty)
-    return priced_offsets.get(ONE, 0) + dot(statement.weights, levels)
+
+def _reduce(model: Model, statement: Statement, proof: Entry) -> None:
+    """A function whose square or absolute value has no positive mean is 0 wherever mass is."""
+    rule, equality, _, _, listed = proof.fields(
+        "rule", "equality", "multipliers", "levels", "losses"
+    )
+    row = dict(zip([*range(model.K), ONE], equality.numbers(model.K + 1), strict=True))
+    factors = {"square": [row], "absolute": [{ONE: 1}, {ONE: -1}]}[
+        rule.choice("square", "absolute")
+    ]
+    mean, penalties = _priced(model, statement, proof)
+    proof.require(mean <= 0, "its multipliers and levels have a positive cost")
+    for factor, cells in zip(factors, listed.items(len(factors)), strict=True):
+        for (claims, penalty), entry in zip(penalties, cells.items(len(penalties)), strict=True):
+            rest = combination([(1, penalty), (-1, product(row, factor))])
+            blank = fmpq_mat(claims.cones.order, claims.cones.order)
+            claims.prove(entry, "points", claims.forms(blank, rest, 0))
+    statement.cells = [cell & Cell(equalities=[row]) for cell in statement.cells]
 
 
 class CellClaims:

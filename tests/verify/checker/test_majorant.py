@@ -35,8 +35,19 @@ def upper(kind, x=(), **fields):
     return {"kind": kind, "value": "inf", "x": texts(x), "theta": "0", **fields}
 
 
-def majorant(multipliers, levels, *cells, x=()):
-    return upper("majorant", x, multipliers=texts(multipliers), levels=texts(levels), cells=cells)
+def majorant(multipliers, levels, *cells, x=(), reductions=()):
+    priced = {"multipliers": texts(multipliers), "levels": texts(levels)}
+    return upper("majorant", x, **priced, reductions=reductions, cells=cells)
+
+
+def reduced(rule, equality, multipliers, level, *losses):
+    """The hinge is 0 once `xi` is 0 or 1."""
+    priced = {"multipliers": texts(multipliers), "levels": [str(level)]}
+    losses = [[proofs(*steps)] for steps in losses]
+    reduction = {"rule": rule, "equality": texts(equality), **priced, "losses": losses}
+    leaf = ON_FLAT[equality[1]]
+    leaves = cell(proofs(step("vanishing", leaf["zero"], weights=[(1, 1), (2, 1)])), proofs(leaf))
+    return majorant([0], [0], leaves, reductions=[reduction])
 
 
 def over(ambiguity, **changes):
@@ -70,6 +81,13 @@ AT_SAMPLES = upper("sample-average", recourse=[["0"]])
 RESPONSES = upper("responses", recourse=[["0"]], up=[["1"]], down=[["0"]])
 
 
+NO_VARIANCE = over(written("nonnegative", [-(XI - 1) * (XI - 1)], [0]))
+SOME_VARIANCE = over(written("nonnegative", [-(XI - 1) * (XI - 1)], [1]))
+MEAN_AT_WALL = over(written("nonnegative", [-XI], [0]))
+TWICE_XI = step("leaf", [1, 2], products=[(0, 4, 2)])
+ON_FLAT = {-1: step("leaf", products=[]), 0: step("leaf", [0], products=[(1, 4, 1)])}
+
+
 def falling(start, direction):
     return {"kind": "unbounded", "value": "inf", "start": start, "direction": direction}
 
@@ -93,6 +111,8 @@ def with_mean(within):
         # The multiplier off the diagonal is twice the matrix's entry.
         (costless("psd", 1, 1, 1), majorant([1, -2, 1], [0], NO_STEPS), 0),
         (costless("zero", 0), majorant([-1], [0], NO_STEPS), 0),
+        (NO_VARIANCE, reduced("square", [1, -1], [1], 0, []), 0),
+        (MEAN_AT_WALL, reduced("absolute", [1, 0], [1], 0, [], [TWICE_XI]), 0),
         (with_mean(TotalVariation(0)), AT_SAMPLES, 0),
         (with_mean(Wasserstein(2, 1, 1)), RESPONSES, 2),
         (over(Wasserstein(2, "inf")), RESPONSES, 2),
@@ -133,6 +153,15 @@ FORGERIES = [
         0,
         majorant([], [0, -9], cell(proofs(), proofs(), proofs())),
         "pieces[0], group 1",
+    ),
+    (SOME_VARIANCE, 1, reduced("square", [1, -1], [1], 0, []), "positive cost"),
+    (SOME_VARIANCE, 1, reduced("square", [1, -1], [0], 0, []), "losses[0][0]"),
+    (
+        # The mean of `xi - 1` is not positive, but that of its absolute value can be.
+        over(written("nonnegative", [-XI], [1])),
+        0.75,
+        reduced("absolute", [1, -1], [1], -1, [], []),
+        "losses[1][0]",
     ),
     (QUARTER_MOVES, 0.75, AT_SAMPLES, "does not fit"),
     (with_mean(Robust()), 0.75, AT_SAMPLES, "does not fit"),
