@@ -13,7 +13,7 @@ import reformulate
 import verify
 from benchmarks.measure import COMMAND, header, route, row, run
 from benchmarks.problems import hinges, named
-from reformulate.conic.accuracy import is_closed
+from reformulate.accuracy import is_closed
 from reformulate.deadline import Deadline
 from verify.checker import check
 from verify.strategies.classes import set_name

@@ -100,5 +100,8 @@ def test_every_public_name_loads(package):
 
 
 def test_every_claim_and_family_is_described():
-    page = text_of("verify")
-    assert [name for name in (*verify.CLAIMS, *verify.FAMILIES) if f"`{name}`" not in page] == []
+    for page, names in (
+        ("verify", verify.CLAIMS),
+        ("oracle", [*verify.FAMILIES, *verify.SET_FAMILIES]),
+    ):
+        assert [name for name in names if f"`{name}`" not in text_of(page)] == []

@@ -2,7 +2,7 @@
 
 import argparse
 
-from paper_checks.ledger.run import check_paper
+from paper_checks.checking import check_paper
 from reformulate.cli.output import Commands, ExitStatus, add_json_flag, print_json
 from reformulate.cli.progress import StatusLine
 from reformulate.errors import InputError

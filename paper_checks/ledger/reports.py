@@ -1,11 +1,13 @@
-"""The ledger for a terminal, and as a LaTeX document."""
+"""The ledger as a whole: its verdict, and its forms for programs, a terminal and LaTeX."""
 
 from __future__ import annotations
 
 import textwrap
 from collections import Counter
+from dataclasses import dataclass
+from typing import Any
 
-from paper_checks.ledger.rows import CAVEAT, Ledger, Row
+from paper_checks.ledger.rows import CAVEAT, Row, Verdict
 from reformulate.printing.letters import escaped
 
 WIDTH = 100
@@ -23,6 +25,45 @@ _PREAMBLE = r"""\documentclass[10pt]{article}
 \setlength{\parskip}{4pt}
 \begin{document}
 \raggedright"""
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """`statements` are the numbered ones; `passages` are claims in the running text."""
+
+    statements: tuple[Row, ...]
+    passages: tuple[Row, ...]
+    seed: int
+    quick: bool
+
+    @property
+    def rows(self) -> tuple[Row, ...]:
+        return self.statements + self.passages
+
+    @property
+    def verdict(self) -> Verdict:
+        """The worst one. A passage left open counts only if no statement was asked for."""
+        found = {row.verdict for row in self.statements or self.passages}
+        found |= {row.verdict for row in self.passages} - {"undecided"}
+        order: tuple[Verdict, ...] = ("refuted", "undecided", "misprint")
+        return next((verdict for verdict in order if verdict in found), "holds")
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "version": 1,
+            "verdict": self.verdict,
+            "seed": self.seed,
+            "quick": self.quick,
+            "statements": [row.to_json() for row in self.statements],
+            "passages": [row.to_json() for row in self.passages],
+        }
+
+    def to_latex(self) -> str:
+        """A whole document."""
+        return as_latex(self)
+
+    def __str__(self) -> str:
+        return as_text(self)
 
 
 def as_text(ledger: Ledger) -> str:

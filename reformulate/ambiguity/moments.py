@@ -23,6 +23,8 @@ class Moments(Ambiguity, kind="moments"):
         return self.within.needs_samples
 
     def with_radius(self, radius: Any) -> Ambiguity:
+        if isinstance(self.within, Robust):
+            return super().with_radius(radius)
         return replace(self, within=self.within.with_radius(radius))
 
     def require_to_fit(self, uncertainty: Uncertainty) -> None:

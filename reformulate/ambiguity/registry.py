@@ -42,6 +42,14 @@ def stated_set(problem: Problem) -> StatedSet:
     return _by_blocks(problem.ambiguity, problem.uncertainty)
 
 
+def may_be_empty(problem: Problem) -> bool:
+    """False where the set's form shows that it holds a distribution, with no solver."""
+    if problem.symbols:
+        return False
+    stated = stated_set(problem)
+    return not (stated.statement.slater or stated.refusal) and bool(stated.statement.bounds)
+
+
 @lru_cache(maxsize=8)
 def _by_blocks(ambiguity: Ambiguity, support: Uncertainty) -> StatedSet:
     return on_support(blocks_of(ambiguity, support), support)

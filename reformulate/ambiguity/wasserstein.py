@@ -99,8 +99,13 @@ class Wasserstein(StatedByBlocks, kind="wasserstein"):
         return cls(**{"norm": values.get("order", 2), **values})
 
     def to_spec(self) -> dict[str, Any]:
-        values = {"order": self.order, "norm": self.norm} | super().to_spec()
-        return {k: v for k, v in values.items() if k != "norm" or self.norm != self.order}
+        """Stored studies know a problem by its text, so the keys keep this order."""
+        values: dict[str, Any] = {"order": self.order}
+        if self.norm != self.order:
+            values["norm"] = self.norm
+        if not self.up == self.down == 1:
+            values |= {"up": self.up, "down": self.down}
+        return values | {"radius": self.radius}
 
     @property
     def is_sample_average(self) -> bool:

@@ -11,7 +11,10 @@ from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
 from reformulate.rational.arrays import Floats
 
+# Feasibility in absolute terms, so callers scale. HiGHS accepts nothing below 1e-10.
 TOLERANCE = 1e-9
+# HiGHS takes a bound of this size for none.
+INFINITY = 1e20
 OPTIONS = {
     "output_flag": False,
     "presolve": "off",

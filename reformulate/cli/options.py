@@ -47,8 +47,12 @@ def add_form_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def load_problem(arguments: argparse.Namespace) -> Problem:
-    """The problem in `arguments.spec`, with the options applied."""
+def load_problem(arguments: argparse.Namespace, *, refuse_empty: bool = True) -> Problem:
+    """The problem in `arguments.spec`, with the options applied.
+
+    An empty ambiguity set is refused only now, since `--radius` may have widened it.
+    """
+    from reformulate.ambiguity.registry import may_be_empty
     from reformulate.problem.overrides import with_fixed, with_radius
     from reformulate.spec.file import load
 
@@ -58,6 +62,10 @@ def load_problem(arguments: argparse.Namespace) -> Problem:
     problem = load(arguments.spec, parameters=parameters, round_samples=rounded)
     if getattr(arguments, "radius", None) is not None:
         problem = with_radius(problem, arguments.radius)
+    if refuse_empty and may_be_empty(problem):
+        from reformulate.cutting.emptiness import require_distribution
+
+        require_distribution(problem)
     return with_fixed(problem, fixed)
 
 

@@ -46,7 +46,7 @@ def add_command(commands: Commands) -> None:
 
 @protecting_inputs()
 def run(arguments: argparse.Namespace) -> ExitStatus:
-    problem = load_problem(arguments)
+    problem = load_problem(arguments, refuse_empty=False)  # `solve` does, on its own clock.
     from reformulate.solving.solve import solve
 
     if arguments.certificate:

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from reformulate.accuracy import VIOLATION
 from reformulate.backends.cones import triangle
-from reformulate.conic.accuracy import VIOLATION
 from reformulate.conic.first_cone import FirstCone, clique_rows
 from reformulate.conic.moments import BATCH, MomentCone, row_matrices
 from reformulate.conic.numeric import CopositiveBlock, Ints, sparse_matrix

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from reformulate.conic.accuracy import is_closed
+from reformulate.accuracy import is_closed
 from reformulate.conic.numeric import ConeRows, NumericProgram, sparse_matrix
 from reformulate.conic.outcome import INFEASIBLE, Outcome
-from reformulate.cutting.branching import Part, branch_and_bound, pins
+from reformulate.cutting.branching import Subtree, branch_and_bound, pins
 from reformulate.entries.program import Cone
 from reformulate.proofs.lower_weights import Side
 
@@ -23,7 +23,7 @@ def solve_with_integers(
         return solve(program)
     best, cutoff = INFEASIBLE, math.inf
 
-    def relax(node: Part) -> tuple[int, float] | None:
+    def relax(node: Subtree) -> tuple[int, float] | None:
         nonlocal best, cutoff
         outcome = solve(_within(program, node.sides))
         if outcome.verdict == "unbounded":
@@ -43,7 +43,7 @@ def solve_with_integers(
         low, high = ranges.get(column, (-math.inf, math.inf))
         return column, min(max(point[column], low), high - 0.5)
 
-    if not branch_and_bound(Part(), relax, lambda: cutoff, most_nodes):
+    if not branch_and_bound(Subtree(), relax, lambda: cutoff, most_nodes):
         return Outcome("undecided", reason=f"branch and bound passed {most_nodes} nodes")
     return best
 

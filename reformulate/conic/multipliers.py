@@ -10,9 +10,9 @@ import numpy as np
 from reformulate.conic.numeric import Ints, NumericProgram, terms_of
 from reformulate.conic.substitution import LEVEL
 from reformulate.conic.template import Instance
-from reformulate.cutting.model import Point
+from reformulate.cutting.float_problem import Point
 from reformulate.derivation.derive import Derivation
-from reformulate.derivation.majorant import Majorant, majorant
+from reformulate.derivation.majorant import QuadraticBound, majorant
 from reformulate.entries.program import DELTA, RADIUS, Cone
 from reformulate.rational.arrays import Floats, floats
 from reformulate.rational.polynomial import Polynomial
@@ -27,11 +27,11 @@ class Multipliers:
     program: NumericProgram
 
     @cached_property
-    def majorant(self) -> Majorant:
+    def majorant(self) -> QuadraticBound:
         """In the reduced program's unknowns. The set's numbers go in exactly, so as to cancel."""
         template, scalars = self.instance.template, self.instance.data.scalars
         numbers = {s: value for s, value in scalars.items() if s not in (RADIUS, DELTA)}
-        known: tuple[object, Majorant] | None = template.memo.get("majorant")
+        known: tuple[object, QuadraticBound] | None = template.memo.get("majorant")
         if known is None or known[0] != numbers:
             given, rewritten = majorant(self.derivation), template.reduced.rewritten
 
@@ -39,7 +39,7 @@ class Multipliers:
                 return rewritten(entry).substitute(numbers)
 
             y = tuple(map(reduced, given.multipliers))
-            found = Majorant(reduced(given.theta), y, reduced(given.level), given.matrices)
+            found = QuadraticBound(reduced(given.theta), y, reduced(given.level), given.matrices)
             template.memo["majorant"] = known = numbers, found
         return known[1]
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
+from reformulate.accuracy import ACCURATE, FINEST_TOLERANCE, SOLVER_TOLERANCE, USABLE
 from reformulate.backends.accuracy import ray_error, value_error
 from reformulate.backends.form import ConicForm, SolverReport
 from reformulate.backends.registry import Backend
 from reformulate.backends.residuals import measure
-from reformulate.conic.accuracy import ACCURATE, FINEST_TOLERANCE, SOLVER_TOLERANCE, USABLE
 from reformulate.conic.assembly import MomentSide, copositive_side, moment_side
 from reformulate.conic.moments import MomentCone
 from reformulate.conic.numeric import CopositiveBlock, NumericProgram

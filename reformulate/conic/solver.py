@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from reformulate.accuracy import SOLVER_TOLERANCE
 from reformulate.backends.registry import Backend
-from reformulate.conic.accuracy import SOLVER_TOLERANCE
 from reformulate.conic.cones import ConeChoice
 from reformulate.conic.first_cone import first_cone
 from reformulate.conic.folding import Leaves, first_leaves, fold, opened

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reformulate.conic.accuracy import SOLVER_TOLERANCE
+from reformulate.accuracy import SOLVER_TOLERANCE
 from reformulate.conic.numeric import CopositiveBlock, Ints
 from reformulate.rational.arrays import Floats, Mask
 

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from reformulate.conic.accuracy import VIOLATION
+from reformulate.accuracy import VIOLATION
 from reformulate.conic.moments import BATCH, row_matrices
 from reformulate.conic.numeric import CopositiveBlock
 from reformulate.conic.size import first_cone_numbers

@@ -8,16 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from reformulate.conic.accuracy import ACCURATE, SOLVER_TOLERANCE
+from reformulate.accuracy import ACCURATE, SOLVER_TOLERANCE
 from reformulate.conic.multipliers import Multipliers
 from reformulate.conic.numeric import NumericProgram
 from reformulate.conic.outcome import Outcome
 from reformulate.conic.repair import repair
 from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.decisions import repaired
+from reformulate.cutting.float_problem import FloatProblem
 from reformulate.cutting.induced import Induced
 from reformulate.cutting.interior import Interior
-from reformulate.cutting.model import Model
 from reformulate.cutting.responses import prove_by_responses
 from reformulate.errors import Undecided
 from reformulate.notes import NoteKind, because
@@ -75,7 +75,7 @@ class _Rounding:
     x: Exact
 
     @property
-    def model(self) -> Model:
+    def model(self) -> FloatProblem:
         return self.induced.model
 
     @cached_property

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from reformulate.conic.accuracy import ACCURATE, is_closed
+from reformulate.accuracy import ACCURATE, is_closed
 from reformulate.conic.chordal_merging import merge_borders
 from reformulate.conic.integer import solve_with_integers
 from reformulate.conic.minimisation import Minimisation

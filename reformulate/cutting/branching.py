@@ -15,7 +15,7 @@ DEPTH_LIMIT = 100
 
 
 @dataclass(eq=False)
-class Part:
+class Subtree:
     """A part of the first stage. A subclass adds what its relaxation leaves for the children."""
 
     sides: tuple[Side, ...] = ()
@@ -29,7 +29,7 @@ class Part:
         return replace(self, sides=(*self.sides, side), children=[])
 
 
-Node = TypeVar("Node", bound=Part)
+Node = TypeVar("Node", bound=Subtree)
 
 
 def branch_and_bound(

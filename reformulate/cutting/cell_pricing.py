@@ -14,18 +14,18 @@ from functools import cached_property
 import numpy as np
 
 from reformulate.cutting.decomposition import decomposed
+from reformulate.cutting.dual_bases import list_sheets
 from reformulate.cutting.duals import Duals
 from reformulate.cutting.face_pricing import FacePricer
+from reformulate.cutting.float_problem import Pairs, Point
 from reformulate.cutting.induced import Induced
 from reformulate.cutting.interior import Interior
 from reformulate.cutting.master import Master
-from reformulate.cutting.model import Pairs, Point
-from reformulate.cutting.perspective import Blocks, Perspective, Solved, box_rows
+from reformulate.cutting.perspective import Blocks, Perspective, PerspectiveSolution, box_rows
 from reformulate.cutting.plain_pricing import PlainPricing
 from reformulate.cutting.pricing import Effort, Pricing, Rounded, Seed, Trial
 from reformulate.cutting.response_program import response_seed
 from reformulate.cutting.responses import first_order_ball
-from reformulate.cutting.sheets import list_sheets
 from reformulate.cutting.vertex_pool import VertexPool
 from reformulate.errors import Undecided
 from reformulate.proofs.lower_weights import Constraints, Side
@@ -44,7 +44,7 @@ def pricing_for(induced: Induced, effort: Effort, x: Floats) -> Pricing:
 
 
 class CellPricing(Pricing):
-    gap = 5e-8
+    gap = 5e-8  # Fifty times the conic solver's residuals, which its levels inherit.
 
     def __init__(self, induced: Induced, effort: Effort, x: Floats) -> None:
         super().__init__(induced, effort)
@@ -124,7 +124,9 @@ class CellPricing(Pricing):
             seed, trial=Trial(solved.point, solved.levels, value, self._pool is None, True)
         )
 
-    def _solve(self, blocks: list[Blocks], master: Master, sides: Sequence[Side]) -> Solved | None:
+    def _solve(
+        self, blocks: list[Blocks], master: Master, sides: Sequence[Side]
+    ) -> PerspectiveSolution | None:
         """Within the master's box only if need be: wide walls spoil an interior-point method."""
         model, n = self.model, len(self.model.c)
         for box in (np.inf, master.box):

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from reformulate.backends.builder import Builder
-from reformulate.cutting.model import Indices, Model
+from reformulate.cutting.float_problem import FloatProblem, Indices
 from reformulate.cutting.polyhedron import Polyhedron
 from reformulate.deadline import Deadline
 from reformulate.entries.program import Cone
@@ -25,7 +25,7 @@ PULLS = tuple(Fraction(1, 10**k) for k in range(13, 0, -1))
 class CellModel:
     """Arrays of rows have an axis for the groups, and columns for `(xi, u, 1)`."""
 
-    def __init__(self, model: Model, index: int) -> None:
+    def __init__(self, model: FloatProblem, index: int) -> None:
         self.model, self.index, self.table = model, index, model.tables.cells[index]
         self.width = model.tables.width
         # The groups whose cells differ.

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from reformulate.cutting.duals import Duals
+from reformulate.cutting.float_problem import NO_MULTIPLIER, FloatProblem
 from reformulate.cutting.induced import CUTS_A_ROUND, Induced
-from reformulate.cutting.model import NO_MULTIPLIER, Model
 from reformulate.cutting.polyhedron import Polyhedron
 from reformulate.deadline import NEVER, Deadline
 from reformulate.errors import Undecided
@@ -39,7 +39,7 @@ def feasible_decision(problem: Problem, x: Floats, *, deadline: Deadline = NEVER
     x = floats(x)
     if not np.isfinite(x).all():
         return None
-    return repaired(Induced(Model(problem), deadline), x, ())
+    return repaired(Induced(FloatProblem(problem), deadline), x, ())
 
 
 def repaired(induced: Induced, x: Floats, known: Sequence[Exact]) -> Exact | None:
@@ -77,7 +77,7 @@ def repaired_or_cuts(
     raise Undecided("no exactly feasible decision was found")
 
 
-def _snapped(model: Model, x: Floats, cuts: list[Exact]) -> Exact | None:
+def _snapped(model: FloatProblem, x: Floats, cuts: list[Exact]) -> Exact | None:
     first = model.problem.first_stage
     rows = np.vstack([np.column_stack([-first.b, first.A]), *cuts])
     whole, free = first.integer, ~first.integer

@@ -11,9 +11,9 @@ from itertools import islice
 
 import numpy as np
 
-from reformulate.cutting.model import Indices, Pairs
+from reformulate.cutting.float_problem import Indices, Pairs
 from reformulate.cutting.multipliers import DualCones
-from reformulate.cutting.perspective import Blocks, Solved
+from reformulate.cutting.perspective import Blocks, PerspectiveSolution
 from reformulate.cutting.pricing import Seed
 from reformulate.proofs.lower_terms import Cut
 from reformulate.rational.arrays import Floats, Mask, floats
@@ -23,6 +23,8 @@ from reformulate.rational.arrays import Floats, Mask, floats
 NOISE = 1e-7
 # A neighbour's distance: far above the solver's error, and yet it takes almost no weight.
 STEP = 1e-3
+# Rows of length 1 with a smaller singular value depend on each other.
+RANK = 1e-6
 # Mass that is further away has escaped.
 FAR = 1e5
 # The most atoms that get neighbours, lines that a block is spread on, and directions.
@@ -70,7 +72,7 @@ class _Region:
     def settled(self, point: Floats) -> Floats:
         """The point, moved onto the rows that it all but meets."""
         tight = self._tight(point)
-        return floats(point - np.append(np.linalg.lstsq(tight[:, :-1], tight @ point, 1e-6)[0], 0))
+        return floats(point - np.append(np.linalg.lstsq(tight[:, :-1], tight @ point, RANK)[0], 0))
 
     def reach(self, point: Floats, directions: Floats, most: float) -> Floats:
         """How far each direction may be followed."""
@@ -88,8 +90,8 @@ class _Region:
         """Points a step away: both ways along the point's face, and off each of its rows."""
         tight, size = self._tight(point)[:, :-1], max(1.0, np.abs(point).max())
         _, values, vectors = np.linalg.svd(np.vstack([tight, np.zeros(len(point) - 1)]))
-        along = vectors[np.count_nonzero(values > 1e-6) :]
-        inward = np.linalg.pinv(tight, 1e-6).T
+        along = vectors[np.count_nonzero(values > RANK) :]
+        inward = np.linalg.pinv(tight, RANK).T
         directions = np.pad(np.vstack([along, -along, inward]), ((0, 0), (0, 1)))
         flat = replace(self, norms=[])
         near = point + flat.reach(point, directions, STEP * size)[:, None] * directions
@@ -112,7 +114,7 @@ class _Region:
         return floats(np.unique(np.vstack(list(points)), axis=0))
 
 
-def decomposed(cones: DualCones, every: Sequence[Blocks], solved: Solved) -> Seed:
+def decomposed(cones: DualCones, every: Sequence[Blocks], solved: PerspectiveSolution) -> Seed:
     """Atoms, limits and slacks on which a linear program has the value of the conic one."""
     model, is_ray = cones.model, solved.optimum.status == "infeasible"
     size = max(np.abs(moments).max() for moments in solved.moments) if is_ray else 1.0
@@ -186,7 +188,8 @@ def _limits(blocks: Blocks, moments: Floats, heavy: Mask) -> list[Cut]:
         np.abs(escaped[:, :-1]).max(axis=(1, 2), initial=0.0),
         blocks.frame.model.problem,
     )
-    masses, cuts = np.bincount(kinds, moments[:, -1, -1] * heavy), []
+    masses = np.bincount(kinds, moments[:, -1, -1] * heavy)
+    cuts: list[Cut] = []
     for kind in np.lexsort([-masses, -sizes * (sizes > NOISE)])[:MOST_DIRECTIONS].tolist():
         members = np.flatnonzero(kinds == kind)
         index = int(members[moments[members, -1, -1].argmax()])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from reformulate.backends import highs
-from reformulate.cutting.model import NO_MULTIPLIER, Model
+from reformulate.cutting.float_problem import NO_MULTIPLIER, FloatProblem
 from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
 from reformulate.rational.arrays import Floats
@@ -23,7 +23,7 @@ class Responses:
 
 
 class Duals:
-    def __init__(self, model: Model, count: int, complete: bool) -> None:
+    def __init__(self, model: FloatProblem, count: int, complete: bool) -> None:
         self.model, self.count = model, count
         self.main = self._program(np.inf)
         self.phase_one = None if complete else self._program(1.0)

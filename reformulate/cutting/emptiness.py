@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from reformulate.cutting.float_problem import FloatProblem
 from reformulate.cutting.induced import Induced
 from reformulate.cutting.interior import Interior
-from reformulate.cutting.model import Model
 from reformulate.cutting.route import solve_exactly
 from reformulate.cutting.snapping import Snapper
 from reformulate.deadline import NEVER
@@ -81,7 +81,7 @@ def _has_slater_point(ambiguity: Ambiguity, uncertainty: Uncertainty) -> bool | 
     if not tables.size:
         return True
     try:
-        induced = Induced(Model(problem), deadline)
+        induced = Induced(FloatProblem(problem), deadline)
         seed = Interior(induced.cells, deadline).seed
         atoms = Snapper(induced).atoms(replace(seed.pairs, p=seed.pairs.p + 1))
         if len({atom.group for atom in atoms}) < len(tables.weights):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reformulate.backends import highs
-from reformulate.cutting.model import Model, Point
+from reformulate.cutting.float_problem import FloatProblem, Point
 from reformulate.deadline import Deadline
 from reformulate.rational.arrays import floats
 
@@ -11,7 +11,9 @@ from reformulate.rational.arrays import floats
 LONG = 2000
 
 
-def solve_extensive(model: Model, integer: bool, deadline: Deadline) -> tuple[float, Point] | None:
+def solve_extensive(
+    model: FloatProblem, integer: bool, deadline: Deadline
+) -> tuple[float, Point] | None:
     """The solver's bound and solution, or None if it finds no optimum.
 
     The columns are `x`, theta, and for each sample its `y` and its level.

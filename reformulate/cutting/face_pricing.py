@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from reformulate.cutting.active_set import Climber
 from reformulate.cutting.cells import CellModel
-from reformulate.cutting.climb import Climber
 from reformulate.cutting.duals import Duals
 from reformulate.cutting.faces import Faces
+from reformulate.cutting.float_problem import Pairs, Point
 from reformulate.cutting.induced import Induced, most_violated
-from reformulate.cutting.model import Pairs, Point
 from reformulate.cutting.outer_faces import OuterFaces
 from reformulate.cutting.pricing import Effort
 from reformulate.proofs.lower_terms import Cut

@@ -13,6 +13,7 @@ from functools import cache
 import numpy as np
 
 from reformulate.cutting.polyhedron import Polyhedron
+from reformulate.cutting.tolerances import PRODUCT_ERROR, SUM_ERROR, UNDERFLOW
 from reformulate.deadline import Deadline
 from reformulate.rational.arrays import Floats, Mask, floats, to_flint
 from reformulate.rational.polyhedra import Generators
@@ -39,7 +40,7 @@ class Flats:
         lengths = np.abs(self.bases).max(axis=(1, 2), initial=0.0)
         size = np.abs(form).sum() * lengths
         face, column = np.nonzero(~self.bases.any(axis=1))
-        reduced[face, column, column] = -1e-300 - 4 * size[face]
+        reduced[face, column, column] = -UNDERFLOW - 4 * size[face]
         values, vectors = np.linalg.eigh(reduced)
         return values, self.bases @ vectors, size[:, None]
 
@@ -66,9 +67,9 @@ class Faces:
         drift = -2 * price * points[..., :K] @ bases[:, :K]
         if form is not None:
             values, bases, size = self.flats.diagonalised(form)
-            curvature = np.where(price - values > 1e-14 * size, price - values, 0.0)[:, None, :]
+            curvature = np.where(price - values > SUM_ERROR * size, price - values, 0.0)[:, None, :]
             drift = 2 * points @ form @ bases - 2 * price * points[..., :K] @ bases[:, :K]
-        reach = np.divide(0.5, curvature, out=np.zeros_like(curvature), where=curvature > 1e-200)
+        reach = np.divide(0.5, curvature, out=np.zeros_like(curvature), where=curvature > UNDERFLOW)
         best = np.empty_like(linear)
         rows = max(1, CHUNK // (len(points) * (len(g) + linear.shape[1] + 1)))
         for start in range(0, len(linear), rows):
@@ -87,7 +88,7 @@ class Faces:
         The greatest value is first, and those that are zero but for rounding are exactly zero.
         """
         values, vectors, size = self.at_infinity.diagonalised(form)
-        values = np.tile(np.where(np.abs(values) > 1e-13 * size, values, 0.0), 2)
+        values = np.tile(np.where(np.abs(values) > PRODUCT_ERROR * size, values, 0.0), 2)
         directions = np.concatenate([vectors, -vectors], axis=2).transpose(0, 2, 1)
         G, _ = self.polyhedron.inequalities
         outside = ((directions @ G.T > 0) & ~self.at_infinity.tight[:, None, :]).any(axis=2)

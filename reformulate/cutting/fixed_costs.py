@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from reformulate.cutting.blocks import Block, dual_factors
+from reformulate.cutting.components import Component, dual_factors
 from reformulate.cutting.duals import Duals
 from reformulate.cutting.faces import CHUNK
+from reformulate.cutting.float_problem import Indices
 from reformulate.cutting.induced import most_violated
-from reformulate.cutting.model import Indices
 from reformulate.rational.arrays import Floats, floats
 
 # The fewest scenarios that a local search tries at once, and the most vertices that it keeps.
@@ -22,7 +22,7 @@ class FixedCosts:
     """Tries all vertices if they are `listed`, and else those that a local search finds."""
 
     def __init__(
-        self, block: Block, listed: Floats | None, multipliers: Floats, complete: bool
+        self, block: Component, listed: Floats | None, multipliers: Floats, complete: bool
     ) -> None:
         self.block, self.model, self.complete = block, block.model, complete
         self.listed = listed is not None
@@ -128,7 +128,7 @@ class FixedCosts:
         return xi, chosen
 
 
-def dual_vertices(block: Block, factor_limit: int, limit: int) -> Floats | None:
+def dual_vertices(block: Component, factor_limit: int, limit: int) -> Floats | None:
     """All vertices, or None if a factor of the polyhedron, or the whole, has too many."""
     vertices = np.zeros((1, len(block.p)))
     for p, factor in dual_factors(block.model):

@@ -19,7 +19,6 @@ from reformulate.problem.standard import Problem
 from reformulate.proofs.facial_reduction import Reduction, Rule, on_hyperplane, prove_reduction
 from reformulate.rational.arrays import (
     ONE,
-    ZERO,
     Exact,
     Floats,
     Mask,
@@ -106,7 +105,8 @@ def _exposing(interior: Interior, tight: Exact, varying: Exact) -> list[tuple[Ex
     if np.abs(near * units).max() < BLUR or count > MOST_GROUPS:
         return []
     walls = np.vstack([cell.table.equalities, tight])
-    flat = np.vstack([walls, np.insert(varying, [K] * (tables.last - K), ZERO, axis=1)])
+    others = zeros(len(varying), tables.last - K)
+    flat = np.vstack([walls, np.hstack([varying[:, :K], others, varying[:, K:]])])
     forms = [tables.form(cell.index, y) for y in identity(tables.size)]
     conditions = [
         np.append(tables.g, tables.weights)[None],
@@ -149,7 +149,7 @@ def _without_variance(interior: Interior) -> Exact:
     for row, normal in zip(rows, normals, strict=True):
         row[squared] = [_simplest(v, BLUR) for v in normal / np.abs(normal).max()]
         along = floats(row[squared])
-        row[-1] = _simplest(-along @ mean, BLUR * np.abs(along) @ units)
+        row[-1] = _simplest(-along @ mean, BLUR * float(np.abs(along) @ units))
     return rows
 
 

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from reformulate.cutting.blocks import Block, dual_factors, has_rays, split
 from reformulate.cutting.cells import CellModel
+from reformulate.cutting.components import Component, dual_factors, has_rays, split
 from reformulate.cutting.duals import Duals, Responses
-from reformulate.cutting.model import NO_MULTIPLIER, Model
+from reformulate.cutting.float_problem import NO_MULTIPLIER, FloatProblem
 from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
 from reformulate.problem.properties import complete_recourse
@@ -24,27 +24,29 @@ CUTS_A_ROUND = 12
 PROBES = 32
 # How far inside a curved constraint a decision stays, relative to its terms: room for a proof.
 CLEARANCE = 2e-9
+# How many times its own size a corner is moved along a ray, to stand for the ray's far end.
+FAR_OUT = 1e3
 
 
 @dataclass
 class _Rays:
     """Directions in which a block's dual polyhedron recedes: all, or else those met so far."""
 
-    block: Block
+    block: Component
     exact: Exact
     floats: Floats
     probe: Duals | None = None
 
 
 class Induced:
-    def __init__(self, model: Model, deadline: Deadline) -> None:
+    def __init__(self, model: FloatProblem, deadline: Deadline) -> None:
         self.model, self.deadline = model, deadline
         self.complete = bool(complete_recourse(model.problem).holds)
         self.cells = [CellModel(model, k) for k in range(len(model.tables.cells))]
         self._multipliers: dict[tuple[Fraction, ...], Exact] = {}
 
     @cached_property
-    def blocks(self) -> list[Block]:
+    def blocks(self) -> list[Component]:
         return split(self.model, self.deadline)
 
     @cached_property
@@ -61,7 +63,7 @@ class Induced:
         """Whether a decision that meets the cuts found is sure to be feasible."""
         return self.model.problem.is_sample_average or not any(rays.probe for rays in self._rays)
 
-    def _list_rays(self, block: Block) -> _Rays:
+    def _list_rays(self, block: Component) -> _Rays:
         rays, probe = zeros(0, len(block.p)), None
         for p, factor in dual_factors(block.model):
             if not has_rays(factor):
@@ -137,7 +139,7 @@ class Induced:
         block = rays.block
         gains = np.random.default_rng(len(rays.exact)).normal(size=(PROBES, len(block.xi)))
         corners = block.support.extreme(gains)
-        corners += 1e3 * (1 + np.abs(corners).max(initial=0.0)) * block.support.escapes(gains)
+        corners += FAR_OUT * (1 + np.abs(corners).max(initial=0.0)) * block.support.escapes(gains)
         responses = probe.solve(x, corners, self.deadline)
         for r in most_violated(responses.violations):
             ray = block.model.dual.recession_cone.snap(responses.rays[r])
@@ -207,7 +209,7 @@ class Induced:
             cuts.append((cut, fraction(float(f"{4 * CLEARANCE * size:.1e}"))))
         return cuts
 
-    def _block_cut(self, block: Block, xi: Exact, tau: Fraction, ray: Exact) -> Cut:
+    def _block_cut(self, block: Component, xi: Exact, tau: Fraction, ray: Exact) -> Cut:
         start, whole = self.model.exact_samples[0], zeros(len(self.model.h0))
         scenario = start * tau
         scenario[block.xi], whole[block.p] = xi, ray

@@ -19,7 +19,7 @@ from reformulate.cutting.perspective import (
     Blocks,
     Frame,
     Perspective,
-    Solved,
+    PerspectiveSolution,
     box_rows,
     moment_sizes,
 )
@@ -37,6 +37,8 @@ from reformulate.rational.rounding import decimals, simple_fractions
 MISFIT, FITS = 30.0, 4
 # A box on the multipliers, in units of the moments' sizes, for sets with no interior.
 REACH = 1e3
+# Below these, a cell's share of a group's mass and a standard deviation are the solver's noise.
+LEAST_SHARE, LEAST_SPREAD = 1e-9, 1e-4
 
 
 class Interior:
@@ -59,7 +61,7 @@ class Interior:
             if misfit <= MISFIT:
                 break
 
-    def _solve(self, *, priced: bool) -> Solved:
+    def _solve(self, *, priced: bool) -> PerspectiveSolution:
         program, n = Perspective(self.cones, self._blocks, priced=priced), len(self.model.c)
         reach = np.append(np.zeros(n + 1), (1.0 if priced else REACH) / self.cones.sizes)
         program.require(*box_rows(-reach, reach))
@@ -75,14 +77,14 @@ class Interior:
         origins, variances = [], np.zeros(len(units))
         for blocks, moments in zip(self._blocks, self.solved.moments, strict=True):
             lift, curved = blocks.lift[:, :-1], blocks.monomials.curved
-            masses = np.maximum(moments[:, -1, -1], 1e-9 * self.model.weights)[:, None]
+            masses = np.maximum(moments[:, -1, -1], LEAST_SHARE * self.model.weights)[:, None]
             means = np.c_[moments[:, -1, :-1] / masses, np.ones(len(masses))]
             origins.append(np.einsum("gwk,gk->gw", lift, means))
             spread = moments.sum(axis=0) - (masses * means).T @ means
             axes = lift[0, :, :-1] * curved[:-1]
             variances += np.einsum("wk,kl,wl->w", axes, spread[:-1, :-1], axes)
         spreads = np.sqrt(np.maximum(variances, 0.0))
-        return np.array(origins), floats(np.where(spreads > 1e-4 * units, spreads, units))
+        return np.array(origins), floats(np.where(spreads > LEAST_SPREAD * units, spreads, units))
 
     @cached_property
     def seed(self) -> Seed:

@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from reformulate.backends import highs
-from reformulate.cutting.model import Model, Pairs, Point
+from reformulate.cutting.float_problem import FloatProblem, Pairs, Point
 from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
 from reformulate.proofs.lower_terms import Cut
@@ -21,12 +21,18 @@ from reformulate.rational.arrays import Floats, Mask, floats
 OLD = 4
 # The multipliers' artificial box starts at this many units, and grows with the decision's.
 MULTIPLIER_BOX = 1e4
+# A pair whose moments are so many times their usual size says nothing of the usual costs.
+REMOTE = 1e4
+# The least unit of cost, relative to terms that cancel in it; and of a variable, to its size.
+CANCELLATION, SMALLEST_UNIT = 1e-5, 1e-4
+# A row is scaled down to this largest coefficient, so that a big M leaves the others some digits.
+STEEPEST = 1e7
 # What each of HiGHS's rows is.
 FIXED, PAIR, CUT = range(3)
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxation:
+class MasterSolution:
     """A solution of the master. If `boxed`, it leans on the artificial box and bounds nothing.
 
     `pairs` and `cuts` are those with positive duals, the heaviest pairs first.
@@ -46,7 +52,7 @@ class Master:
     """
 
     def __init__(
-        self, model: Model, pairs: Pairs, sizes: Floats, x: Floats, deadline: Deadline
+        self, model: FloatProblem, pairs: Pairs, sizes: Floats, x: Floats, deadline: Deadline
     ) -> None:
         self.model, self.sizes, self.deadline, self.origin = model, sizes, deadline, x
         self.pairs, self.terms = pairs, model.terms(pairs)
@@ -71,16 +77,16 @@ class Master:
     def rescale(self, point: Point, value: float) -> None:
         """Choose units in which a solution like this one is well resolved."""
         model, remoteness = self.model, self._remoteness(self.terms)
-        sizes = np.abs(self.terms[remoteness <= max(1e4, remoteness.min()), : self._n + 1])
+        sizes = np.abs(self.terms[remoteness <= max(REMOTE, remoteness.min()), : self._n + 1])
         extent = np.abs(point.x)
         size = np.median(sizes @ np.append(1.0, extent)) + np.abs(model.c) @ extent
-        unit = max(0.1, 0.1 * abs(value - model.constant), 1e-5 * size)
+        unit = max(0.1, 0.1 * abs(value - model.constant), CANCELLATION * size)
         if 1 / 10 <= unit / self.unit <= 10:
             return
         rates = np.maximum(sizes[:, 1:].mean(axis=0), np.abs(model.c))
         extent = np.maximum(1.0, extent)
         natural = np.divide(unit, rates, out=extent.copy(), where=rates > 0)
-        natural = np.clip(natural, 1e-4 * extent, extent)
+        natural = np.clip(natural, SMALLEST_UNIT * extent, extent)
         x_units = np.where(model.problem.first_stage.integer, 1.0, natural)
         self.unit = unit
         self._units = np.concatenate([x_units, [unit], unit / self.sizes])
@@ -118,7 +124,9 @@ class Master:
         n = self._n
         steepness = np.abs(terms[:, 1 : n + 1] * self._units[:n]).max(axis=1, initial=0.0)
         scales = self.unit * np.maximum(self._remoteness(terms), 1.0)
-        return floats(np.maximum(scales, np.minimum(1e-7 * steepness, 1e9 * self.unit)))
+        return floats(
+            np.maximum(scales, np.minimum(steepness / STEEPEST, self.unit / highs.TOLERANCE))
+        )
 
     def _add_pairs(self, pairs: Pairs, terms: Floats) -> None:
         shared, scales = len(self._units), self._row_scales(terms)
@@ -201,12 +209,12 @@ class Master:
         self._program.changeColsBounds(count, highs.first(count), lower / units, upper / units)
         return highs.run(self._program, self.deadline, long), low, high
 
-    def solve(self) -> Relaxation | None:
+    def solve(self) -> MasterSolution | None:
         """None if no decision meets the cuts. The box grows until it holds one that does."""
         status, low, high = self._run(self.box)
         if status == "infeasible" and self._run(math.inf)[0] == "infeasible":
             return None
-        while status == "infeasible" and self.box < 1e19:
+        while status == "infeasible" and self.box < highs.INFINITY / 10:
             self.box *= 10
             status, low, high = self._run(self.box)
         if status != "optimal":
@@ -219,7 +227,7 @@ class Master:
         weights = duals[self._kinds == PAIR] / self._row_scales(self.terms)
         self._ages = np.where(weights > 0, 0, self._ages + 1)
         order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights > 0)]
-        return Relaxation(
+        return MasterSolution(
             value=self._program.getObjectiveValue() * self.unit + self.model.constant,
             point=self._point(solution.col_value),
             boxed=bool(pressure[pressed] @ widths[pressed] > highs.TOLERANCE),

@@ -15,7 +15,7 @@ import numpy as np
 from reformulate.backends.builder import Builder
 from reformulate.backends.cones import square, triangle
 from reformulate.cutting.cells import CellModel
-from reformulate.cutting.model import Indices
+from reformulate.cutting.float_problem import Indices
 from reformulate.entries.program import Cone
 from reformulate.proofs.definite import is_semidefinite
 from reformulate.proofs.dual_cones import doubled_matrix

@@ -17,7 +17,7 @@ import numpy as np
 from reformulate.backends.builder import Builder, Optimum
 from reformulate.backends.cones import triangle
 from reformulate.cutting.cells import CellModel
-from reformulate.cutting.model import Indices, Model, Point
+from reformulate.cutting.float_problem import FloatProblem, Indices, Point
 from reformulate.cutting.multipliers import DualCones
 from reformulate.entries.program import Cone
 from reformulate.proofs.s_procedure import Monomials, Nonnegativity, require_nonnegative
@@ -163,7 +163,7 @@ class Blocks:
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class PerspectiveSolution:
     """`moments` has those of each `Blocks`. If the program is infeasible, they have no mass."""
 
     optimum: Optimum
@@ -213,11 +213,11 @@ class Perspective:
         for cone, chosen in ((Cone.ZERO, scaled[equality]), (Cone.NONNEGATIVE, scaled[~equality])):
             self.builder.require(cone, -chosen[:, 0], (-chosen[:, 1:], self.shared))
 
-    def read(self, optimum: Optimum) -> Solved:
+    def read(self, optimum: Optimum) -> PerspectiveSolution:
         shared, n = optimum.point[self.shared] / self.units, len(self.model.c)
         signed = self.model.tables.signed
         y = np.where(signed, np.maximum(shared[n + 1 :], 0.0), shared[n + 1 :])
-        return Solved(
+        return PerspectiveSolution(
             optimum,
             Point(shared[:n], float(shared[n]), y),
             optimum.point[self.levels],
@@ -234,7 +234,7 @@ def box_rows(lower: Floats, upper: Floats) -> tuple[Floats, Mask]:
     return rows, np.append(fixed[above], np.zeros(below.sum(), bool))
 
 
-def moment_sizes(model: Model, frames: Sequence[Frame]) -> Floats:
+def moment_sizes(model: FloatProblem, frames: Sequence[Frame]) -> Floats:
     """How large each moment is, a unit away from the origin of a frame."""
     sizes = np.abs(model.g)
     for frame in frames:

@@ -13,12 +13,13 @@ from fractions import Fraction
 import numpy as np
 
 from reformulate.backends import highs
-from reformulate.cutting.blocks import Block
+from reformulate.cutting.components import Component
 from reformulate.cutting.fixed_costs import FixedCosts, dual_vertices
+from reformulate.cutting.float_problem import Indices, Pairs, Point
 from reformulate.cutting.induced import Induced
 from reformulate.cutting.master import Master
-from reformulate.cutting.model import Indices, Pairs, Point
 from reformulate.cutting.pricing import Effort, Pricing, Rounded, Seed, Trial, raised
+from reformulate.cutting.tolerances import FACTOR_ERROR, SUM_ERROR
 from reformulate.cutting.uncertain_costs import AllFaces, Climbs, pair_faces
 from reformulate.errors import Undecided
 from reformulate.proofs.lower_terms import Cut
@@ -28,14 +29,14 @@ from reformulate.rational.rounding import decimal_within
 # How far out, relative to the scenario's size, pairs may stand in for a direction.
 FURTHEST = 1e6
 MOST_VERTICES = 70_000
-# The error of a sum of floats, relative to the sum of its terms' sizes.
-ROUNDING = 1e-14
+# A suggested price below this share of our own guess is taken for 0, and approached from there.
+LOW_PRICE = 1e-4
 
 
 class PlainPricing(Pricing):
     """The one multiplier, if there is one, is the *price* of transport."""
 
-    gap = 4e-9
+    gap = 4 * highs.TOLERANCE
 
     def __init__(self, induced: Induced, effort: Effort, x: Floats) -> None:
         super().__init__(induced, effort)
@@ -61,7 +62,7 @@ class PlainPricing(Pricing):
         self._clearance = model.radius and (rate / (2 * model.radius) or 1 / model.radius**2)
 
     def _pricer(
-        self, block: Block, effort: Effort, most: int, p: Floats
+        self, block: Component, effort: Effort, most: int, p: Floats
     ) -> FixedCosts | AllFaces | Climbs:
         complete = self.induced.complete
         if not block.model.has_uncertain_costs:
@@ -73,7 +74,7 @@ class PlainPricing(Pricing):
     def suggest(self, groups: Indices, xi: Floats, point: Point) -> None:
         for _, part in self._parts if len(xi) else ():
             part.suggest(groups, xi[:, part.block.xi])
-        self._clearance *= 0.0 if point.y.sum() > 1e-4 * self._clearance else 1e-4
+        self._clearance *= 0.0 if point.y.sum() > LOW_PRICE * self._clearance else LOW_PRICE
 
     def made_finite(self, point: Point, master: Master) -> Point | None:
         model = self.model
@@ -88,7 +89,7 @@ class PlainPricing(Pricing):
             return point
         floor, directions = self._floor(point.x)
         master.add_cuts([cut for d in directions if (cut := self._limit(self._home[0], d))])
-        hair = max(highs.TOLERANCE * master.unit / model.radius**2, 1e-10 * floor)
+        hair = max(highs.TOLERANCE * master.unit / model.radius**2, 100 * FACTOR_ERROR * floor)
         clearance = max(point.y[0] - floor, self._clearance, hair)
         self._clearance = clearance / 10
         return replace(point, y=np.array([floor + clearance]))
@@ -164,7 +165,7 @@ class PlainPricing(Pricing):
         point = Point(floats(x), float(theta), floats(y))
         pairs = self._worst(point)
         terms = model.terms(pairs)
-        heights = terms @ point.vector + ROUNDING * np.abs(terms) @ np.abs(point.vector)
+        heights = terms @ point.vector + SUM_ERROR * np.abs(terms) @ np.abs(point.vector)
         flat = model.intercepts[model.slopes == 0].max(initial=-np.inf)
         return Rounded(y, raised(np.maximum(model.levels(pairs, heights), flat), margin))
 

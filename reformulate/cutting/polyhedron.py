@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import flint
 import numpy as np
 
+from reformulate.cutting.tolerances import FACTOR_ERROR, UNDERFLOW
 from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
 from reformulate.rational.arrays import (
@@ -30,6 +32,10 @@ from reformulate.rational.polyhedra import Generators, generators
 DIGITS = 12
 # How near a row must be to count as tight. The later ones are for points that the first misreads.
 TOLERANCES = (1e-10, 1e-13, 1e-7)
+# A point that breaks a row by more is not a rounded point of any face.
+ASTRAY = 1e-5
+# An entry below this share of the largest has errors as large as one of that size.
+SMALL = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,11 +129,11 @@ class Polyhedron:
         scale = self._scale(point)
         rounded = _decimals(point, scale)
         if anchor is not None:
-            for j in np.flatnonzero(np.abs(point - floats(anchor)) <= 1e-12 * scale):
+            for j in np.flatnonzero(np.abs(point - floats(anchor)) <= FACTOR_ERROR * scale):
                 rounded[j] = to_fmpq(anchor[j])
         slack = self.right - self.rows @ point
         size = np.abs(self.rows) @ scale + np.abs(self.right)
-        if np.all(np.where(self.equality, np.abs(slack), -slack) <= 1e-5 * size):
+        if np.all(np.where(self.equality, np.abs(slack), -slack) <= ASTRAY * size):
             for tolerance in TOLERANCES:
                 zero = np.where(self.nonnegative, point, np.abs(point)) <= tolerance * scale
                 tight = self.equality | (slack <= tolerance * size)
@@ -142,7 +148,9 @@ class Polyhedron:
         offset = (lengths > 0) & (self.right != 0)
         reach = np.abs(self.right[offset]) / lengths[offset]
         largest = max(np.abs(point).max(initial=0.0), reach.min() if len(reach) else 0.0)
-        scale: Floats = np.maximum(np.abs(point), 1e-3 * (largest if largest > 1e-100 else 1.0))
+        scale: Floats = np.maximum(
+            np.abs(point), SMALL * (largest if largest > math.sqrt(UNDERFLOW) else 1.0)
+        )
         return scale
 
     def _slack(self, entries: list[Any]) -> list[Any]:

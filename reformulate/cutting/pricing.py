@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from reformulate.cutting.float_problem import Indices, Pairs, Point
 from reformulate.cutting.induced import Induced
 from reformulate.cutting.master import Master
-from reformulate.cutting.model import Indices, Pairs, Point
 from reformulate.proofs.lower_terms import Cut
 from reformulate.proofs.lower_weights import Side
 from reformulate.proofs.upper import Tangents

@@ -3,10 +3,13 @@
 import numpy as np
 
 from reformulate.cutting.polyhedron import Polyhedron
+from reformulate.cutting.tolerances import PRODUCT_ERROR
 from reformulate.rational.arrays import Floats, Mask, floats
 
 ITERATIONS = 12
 HALVINGS = 50
+# Added to Newton's matrix, which is singular where rows depend on each other.
+DAMPING = 1e-10
 
 
 def project(polyhedron: Polyhedron, oblique: Mask, targets: Floats) -> tuple[Floats, Mask]:
@@ -22,7 +25,7 @@ def project(polyhedron: Polyhedron, oblique: Mask, targets: Floats) -> tuple[Flo
         points[waiting] = nearest = np.clip(shifted, lower, upper)
         excess = nearest @ S.T - t
         active = equality | (multipliers > 0) | (excess > 0)
-        noise = 1e-13 * (np.abs(nearest) @ np.abs(S.T) + np.abs(t))
+        noise = PRODUCT_ERROR * (np.abs(nearest) @ np.abs(S.T) + np.abs(t))
         solved[waiting] = done = (~active | (np.abs(excess) <= noise)).all(axis=1)
         if done.all():
             break
@@ -42,7 +45,9 @@ def project(polyhedron: Polyhedron, oblique: Mask, targets: Floats) -> tuple[Flo
 
 
 def _newton(curvature: Floats, excess: Floats, active: Mask) -> Floats:
-    matrix = curvature * (active[:, :, None] & active[:, None, :]) + 1e-10 * np.eye(excess.shape[1])
+    matrix = curvature * (active[:, :, None] & active[:, None, :]) + DAMPING * np.eye(
+        excess.shape[1]
+    )
     return floats(np.linalg.solve(matrix, (excess * active)[..., None])[..., 0])
 
 

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from reformulate.backends.builder import Builder
+from reformulate.cutting.float_problem import FloatProblem, Indices, Pairs, Point
 from reformulate.cutting.induced import Induced
-from reformulate.cutting.model import Indices, Model, Pairs, Point
 from reformulate.cutting.pricing import Seed, Trial
 from reformulate.entries.program import Cone
 from reformulate.proofs.lower_terms import Cut
@@ -84,7 +84,7 @@ def response_seed(induced: Induced, ball: Ball, rows: Floats, equality: Mask) ->
     return Seed(_at_samples(model, groups, used, p), cuts, trial)
 
 
-def _at_samples(model: Model, groups: Indices, pieces: Indices, p: Floats) -> Pairs:
+def _at_samples(model: FloatProblem, groups: Indices, pieces: Indices, p: Floats) -> Pairs:
     found = {key: _around(model, row) for key, row in {r.tobytes(): r for r in p[groups]}.items()}
     near = [found[row.tobytes()] for row in p[groups]]
     groups, pieces = (np.repeat(each, [len(rows) for rows in near]) for each in (groups, pieces))
@@ -92,7 +92,7 @@ def _at_samples(model: Model, groups: Indices, pieces: Indices, p: Floats) -> Pa
     return Pairs.of(groups, 0, pieces, points, np.vstack(near))
 
 
-def _around(model: Model, p: Floats) -> Floats:
+def _around(model: FloatProblem, p: Floats) -> Floats:
     """The multiplier, and neighbours on its face, so that weights on them can cancel its error."""
     signed = model.dual.nonnegative
     free = ~signed | (p > NOISE * np.abs(p).max(initial=0.0))

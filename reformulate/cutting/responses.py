@@ -4,8 +4,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from reformulate.ambiguity.blocks import RADIUS
 from reformulate.ambiguity.registry import stated_set
-from reformulate.ambiguity.transport import DOWN, RADIUS, UP, linear_transport
+from reformulate.ambiguity.transport import DOWN, UP, linear_transport
 from reformulate.cutting.decisions import cheapest_recourse
 from reformulate.cutting.induced import Induced
 from reformulate.problem.standard import Problem

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from reformulate.cutting.below import LowerProver
 from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.cell_pricing import pricing_for
 from reformulate.cutting.decisions import repaired_or_cuts
+from reformulate.cutting.float_problem import FloatProblem
+from reformulate.cutting.generation import Generation
 from reformulate.cutting.induced import Induced
-from reformulate.cutting.model import Model
+from reformulate.cutting.lower_bound import LowerProver
 from reformulate.cutting.pricing import AFFORDABLE
-from reformulate.cutting.run import NEAR, Progress, Run, short_of
-from reformulate.cutting.search import Search
+from reformulate.cutting.stages import NEAR, Progress, Stages, short_of
 from reformulate.cutting.start import Start
 from reformulate.deadline import NEVER, Deadline
 from reformulate.problem.standard import Problem
@@ -38,22 +38,22 @@ def solve_exactly(
     The deadline and Ctrl-C both return the best valid bracket so far. Each round `progress` gets
     estimates of the two bounds, which are not yet proved.
     """
-    run = Run(problem, start, deadline, progress)
-    run.proves_above = True
+    stages = Stages(problem, start, deadline, progress)
+    stages.proves_above = True
     if upper is not None:
-        run.accept(upper)
-    if run.bracket.upper > -math.inf:
-        run.target = short_of(run.bracket.upper, NEAR / 6)
-        run.stages(
-            run.explore,
-            run.prove_lower,
-            run.prove_by_responses,
-            run.deepen,
-            run.prove_lower,
-            run.prove_upper,
-            run.reduce,
+        stages.accept(upper)
+    if stages.bracket.upper > -math.inf:
+        stages.target = short_of(stages.bracket.upper, NEAR / 6)
+        stages.run(
+            stages.explore,
+            stages.prove_lower,
+            stages.prove_by_responses,
+            stages.deepen,
+            stages.prove_lower,
+            stages.prove_upper,
+            stages.reduce,
         )
-    return run.finished(run.bracket.upper)
+    return stages.finished(stages.bracket.upper)
 
 
 def bound_below(
@@ -68,22 +68,24 @@ def bound_below(
 
     Where a global search for the worst scenarios would be costly, a local one takes its place.
     """
-    run = Run(problem, start, deadline, progress)
+    stages = Stages(problem, start, deadline, progress)
     goal = math.inf if target is None else target
-    run.target = short_of(goal, NEAR)
-    run.stages(run.explore, run.prove_lower, run.reduce)
-    return run.finished(goal)
+    stages.target = short_of(goal, NEAR)
+    stages.run(stages.explore, stages.prove_lower, stages.reduce)
+    return stages.finished(goal)
 
 
 def refuted(problem: Problem, deadline: Deadline) -> LowerProof | None:
     """A proof that every decision costs `inf`, even where one is feasible but for rounding."""
     first, origin = problem.first_stage, np.zeros(problem.first_stage.size)
     relaxed = replace(problem, first_stage=replace(first, integer=np.zeros(first.size, bool)))
-    induced = Induced(Model(relaxed), deadline)
+    induced = Induced(FloatProblem(relaxed), deadline)
     decision, cuts = repaired_or_cuts(induced, origin, ())
     if decision is not None or (leaf := refutation(problem, cuts, (), deadline)) is None:
         return None
     if not leaf.limits:
         return LowerProof(leaf)
-    search = Search(pricing_for(induced, AFFORDABLE, origin), origin, 0.0, deadline, lambda: None)
+    search = Generation(
+        pricing_for(induced, AFFORDABLE, origin), origin, 0.0, deadline, lambda: None
+    )
     return LowerProver(search, deadline).with_reach(leaf)

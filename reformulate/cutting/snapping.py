@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from reformulate.cutting.float_problem import Pairs
 from reformulate.cutting.induced import Induced
-from reformulate.cutting.model import Pairs
 from reformulate.proofs.lower import Atom
 from reformulate.rational.arrays import ZERO, Exact, Floats
 

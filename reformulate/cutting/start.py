@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from reformulate.cutting.model import Indices, Point
+from reformulate.cutting.float_problem import Indices, Point
 from reformulate.rational.arrays import Floats
 
 

@@ -4,10 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from reformulate.cutting.climb import Climber
+from reformulate.cutting.active_set import Climber
 from reformulate.cutting.faces import Faces, list_faces
 from reformulate.cutting.polyhedron import Polyhedron
 from reformulate.cutting.projection import project
+from reformulate.cutting.tolerances import FACTOR_ERROR
 from reformulate.deadline import Deadline
 from reformulate.rational.arrays import Floats, Mask, floats
 from reformulate.rational.polyhedra import Generators
@@ -104,7 +105,7 @@ class Support:
             climber = Climber(self.polyhedron.recession_cone)
             rays = self._climb(climber, -np.eye(len(self.inside)), gains, np.zeros_like(gains))
             lengths = np.abs(rays).max(axis=1, keepdims=True)
-            real = lengths > 1e-11 * np.abs(gains).max(axis=1, keepdims=True)
+            real = lengths > 10 * FACTOR_ERROR * np.abs(gains).max(axis=1, keepdims=True)
             return floats(np.divide(rays, lengths, out=np.zeros_like(rays), where=real))
         if not len(self._rays):
             return np.zeros_like(gains)

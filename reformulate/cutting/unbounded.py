@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from reformulate.cutting.above import prove_above
 from reformulate.cutting.cell_pricing import pricing_for
+from reformulate.cutting.float_problem import FloatProblem
+from reformulate.cutting.generation import Generation
 from reformulate.cutting.induced import Induced
-from reformulate.cutting.model import Model
-from reformulate.cutting.search import Search
-from reformulate.cutting.tree import find_decision
+from reformulate.cutting.integers import find_decision
+from reformulate.cutting.upper_bound import prove_above
 from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
 from reformulate.problem.standard import Problem
@@ -27,7 +27,7 @@ from reformulate.rational.arrays import ONE, identity, zeros
 
 
 def prove_falling(
-    search: Search, known: UpperProof | None, deadline: Deadline
+    search: Generation, known: UpperProof | None, deadline: Deadline
 ) -> UnboundedProof | None:
     """None if no direction lowers the cost. `known` is a proof of some finite cost."""
     direction = _direction(search, deadline)
@@ -43,10 +43,10 @@ def prove_falling(
     return falling(known, direction)
 
 
-def _direction(search: Search, deadline: Deadline) -> FiniteProof | None:
+def _direction(search: Generation, deadline: Deadline) -> FiniteProof | None:
     """The best solution of the problem of directions."""
     problem = _directions(search.model.problem)
-    model = Model(problem)
+    model = FloatProblem(problem)
     if model.theta_drift:
         count, still, theta = len(model.weights), zeros(len(model.c)), Fraction(model.theta_drift)
         if problem.is_sample_average:
@@ -56,7 +56,7 @@ def _direction(search: Search, deadline: Deadline) -> FiniteProof | None:
         return prove_upper(problem, still, theta, zeros(len(model.g)), levels, deadline=deadline)
     origin = np.zeros(len(model.c))
     pricing = pricing_for(Induced(model, deadline), search.pricing.effort, origin)
-    inner = Search(pricing, origin, np.inf, deadline, lambda: None)
+    inner = Generation(pricing, origin, np.inf, deadline, lambda: None)
     inner.converge(inner.root)
     if inner.incumbent is None or inner.incumbent.value >= 0:
         return None

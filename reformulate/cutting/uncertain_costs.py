@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from reformulate.cutting.blocks import Block, spare_multipliers
-from reformulate.cutting.climb import Climber
+from reformulate.cutting.active_set import Climber
+from reformulate.cutting.components import Component, spare_multipliers
 from reformulate.cutting.duals import Duals
 from reformulate.cutting.faces import Faces, list_faces
+from reformulate.cutting.float_problem import FloatProblem, Indices
 from reformulate.cutting.induced import CUTS_A_ROUND, most_violated
-from reformulate.cutting.model import Indices, Model
 from reformulate.cutting.polyhedron import Polyhedron
 from reformulate.deadline import Deadline
 from reformulate.rational.arrays import Floats, identity, zeros
@@ -20,7 +20,9 @@ from reformulate.rational.arrays import Floats, identity, zeros
 PROBES = 8
 
 
-def pair_faces(pairs: Polyhedron, model: Model, limit: int, deadline: Deadline) -> Faces | None:
+def pair_faces(
+    pairs: Polyhedron, model: FloatProblem, limit: int, deadline: Deadline
+) -> Faces | None:
     """The faces on which the multiplier is basic, or None when there are more than `limit`."""
     K = len(pairs.nonnegative) - len(model.h0)
     spare = identity(len(pairs.nonnegative))[K + spare_multipliers(model.dual)]
@@ -37,7 +39,7 @@ def pair_faces(pairs: Polyhedron, model: Model, limit: int, deadline: Deadline) 
 class AllFaces:
     is_global = True
 
-    def __init__(self, block: Block, faces: Faces) -> None:
+    def __init__(self, block: Component, faces: Faces) -> None:
         self.block, self.model, self.faces = block, block.model, faces
         self.is_bounded = not faces.at_infinity.bases.any()
 
@@ -80,7 +82,7 @@ class Climbs:
 
     is_global = False
 
-    def __init__(self, block: Block, complete: bool) -> None:
+    def __init__(self, block: Component, complete: bool) -> None:
         self.block, self.model = block, block.model
         self.climber = Climber(self.model.pairs)
         self.owners = np.resize(

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from reformulate.cutting.dual_bases import constant_sheets
 from reformulate.cutting.duals import Duals
+from reformulate.cutting.float_problem import Indices
 from reformulate.cutting.induced import Induced
-from reformulate.cutting.model import Indices
-from reformulate.cutting.perspective import Blocks, Frame, Solved
-from reformulate.cutting.sheets import constant_sheets
+from reformulate.cutting.perspective import Blocks, Frame, PerspectiveSolution
 from reformulate.rational.arrays import Floats, floats
 
 # Scenarios that a round tries at random, and their distances in units of a frame.
@@ -44,7 +44,7 @@ class VertexPool:
         members = np.concatenate(chosen)
         return [Blocks(frame, owners[members], pieces, sheets[members]) for frame in self.frames]
 
-    def grow(self, every: list[Blocks], solved: Solved, *, explore: bool) -> bool:
+    def grow(self, every: list[Blocks], solved: PerspectiveSolution, *, explore: bool) -> bool:
         """Whether a new vertex turned up."""
         count, x = len(self._found), solved.point.x
         if count * len(every) * len(self.model.slopes) > self.room:

@@ -38,7 +38,7 @@ class Coordinates:
 
 
 @dataclass(frozen=True)
-class Majorant:
+class QuadraticBound:
     """`multipliers` has the entries of `y`, and `level` is `s_i` for the generic sample.
 
     `matrices` has an item for each copositive matrix of the lowered program, in their order. A cell
@@ -51,7 +51,7 @@ class Majorant:
     matrices: tuple[Coordinates, ...]
 
 
-def majorant(derivation: Derivation) -> Majorant:
+def majorant(derivation: Derivation) -> QuadraticBound:
     """For the program that `lower(derivation)` gives."""
     problem, blocks = derivation.problem, derivation.blocks
     if problem is None or derivation.at_fixed_decision:
@@ -74,7 +74,7 @@ def majorant(derivation: Derivation) -> Majorant:
         p = sum(before)
         places = slice(0, K), slice(K, p), slice(p, p + M), slice(p + M, p + last)
         matrices += [Coordinates(cell, t, *places) for t in range(len(problem.risk.slopes))]
-    return Majorant(
+    return QuadraticBound(
         Polynomial.of(0 if derivation.structure.risk == "expectation" else Symbol("theta")),
         tuple(entry.substitute(now) for bound in stated.multipliers(K) for entry in bound),
         Polynomial.of(Symbol("s")).substitute(now),

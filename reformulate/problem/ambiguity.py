@@ -84,12 +84,3 @@ def with_settings(ambiguity: Ambiguity, **values: Any) -> Ambiguity:
     return replace(
         ambiguity, **({"within": with_settings(inner[0], **values)} if inner else values)
     )
-
-
-def __getattr__(name: str) -> Any:
-    """Until their importers have moved."""
-    from importlib import import_module
-
-    if name in ("Wasserstein", "Robust", "Empirical", "Chebyshev"):
-        return getattr(import_module(f"reformulate.ambiguity.{name.lower()}"), name)
-    raise AttributeError(name)

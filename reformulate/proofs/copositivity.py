@@ -11,8 +11,8 @@ from reformulate.deadline import Deadline
 from reformulate.errors import InputError
 from reformulate.problem.numbers import exact_array
 from reformulate.proofs.descent import negative_point
-from reformulate.proofs.faces import Cone
-from reformulate.proofs.search import Prover, Witness, primitive
+from reformulate.proofs.face_splitting import Prover, Witness, primitive
+from reformulate.proofs.faces import SignedCone
 from reformulate.proofs.steps import steps_to_json
 from reformulate.rational.arrays import Mask, fraction, to_flint, zeros
 from reformulate.spec.square import require_symmetric
@@ -55,7 +55,7 @@ def copositive(
         raise InputError(
             "free", f"this is not a mask of length {order}", "give a bool for each row"
         )
-    prover = Prover(Cone(zeros(0, order), ~mask), deadline=deadline, try_entrywise=True)
+    prover = Prover(SignedCone(zeros(0, order), ~mask), deadline=deadline, try_entrywise=True)
     point = negative_point(entries, mask, deadline)
     outcome = prover.prove(to_flint(entries)) if point is None else Witness(point)
     if isinstance(outcome, Witness):

@@ -73,7 +73,7 @@ class Face:
         return {j: value for j, value in zip(self.live, values, strict=True) if value}
 
 
-class Cone:
+class SignedCone:
     """A cone that remembers its faces, since none of them depends on the form.
 
     `whole` is the cone itself, in the kernel of the equalities.

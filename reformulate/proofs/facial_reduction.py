@@ -15,9 +15,9 @@ from reformulate.deadline import Deadline
 from reformulate.problem.standard import Problem
 from reformulate.problem.statement import SCENARIO, Region, symbols
 from reformulate.proofs.dual_cones import in_dual_cones
+from reformulate.proofs.face_splitting import Witness
 from reformulate.proofs.forms import Forms, PairCones
 from reformulate.proofs.recourse_proofs import dot
-from reformulate.proofs.search import Witness
 from reformulate.proofs.steps import GroupSteps
 from reformulate.proofs.tables import Tables
 from reformulate.rational.arrays import ONE, Exact, to_flint, to_fmpq, zeros

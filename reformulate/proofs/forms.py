@@ -13,9 +13,9 @@ from flint import fmpq_mat
 
 from reformulate.deadline import Deadline
 from reformulate.problem.standard import Problem, Recourse
-from reformulate.proofs.faces import Cone, Face
+from reformulate.proofs.face_splitting import Prover
+from reformulate.proofs.faces import Face, SignedCone
 from reformulate.proofs.norm_rows import NormProver
-from reformulate.proofs.search import Prover
 from reformulate.proofs.tables import Tables
 from reformulate.rational.arrays import ONE, Exact, identity, to_flint, to_fmpq, zeros
 
@@ -69,21 +69,21 @@ class PairCones:
         return rows
 
     @cached_property
-    def pairs(self) -> Cone:
-        return Cone(np.vstack([self._dual_rows(True), self._rows]), self._signs)
+    def pairs(self) -> SignedCone:
+        return SignedCone(np.vstack([self._dual_rows(True), self._rows]), self._signs)
 
     @cached_property
-    def rays(self) -> Cone:
-        return Cone(np.vstack([self._dual_rows(False), self._rows]), self._signs)
+    def rays(self) -> SignedCone:
+        return SignedCone(np.vstack([self._dual_rows(False), self._rows]), self._signs)
 
     @cached_property
-    def points(self) -> Cone:
-        return Cone(np.vstack([identity(self.order)[self.p], self._rows]), self._signs)
+    def points(self) -> SignedCone:
+        return SignedCone(np.vstack([identity(self.order)[self.p], self._rows]), self._signs)
 
     @cached_property
-    def _recession(self) -> Cone:
+    def _recession(self) -> SignedCone:
         outside_p = np.delete(identity(self.order), self.p, axis=0)
-        return Cone(np.vstack([self._dual_rows(False), outside_p]), self._signs)
+        return SignedCone(np.vstack([self._dual_rows(False), outside_p]), self._signs)
 
     def dual_rays(self, deadline: Deadline) -> Face:
         """The rays and lines of the dual polyhedron, as pairs that are zero outside `p`."""
@@ -92,7 +92,7 @@ class PairCones:
             face = self._recession.child(face, step.weights)
         return face
 
-    def prover(self, cone: Cone, deadline: Deadline, *, is_linear: bool) -> Prover:
+    def prover(self, cone: SignedCone, deadline: Deadline, *, is_linear: bool) -> Prover:
         """For forms with no product of two multipliers; if `is_linear`, nor of two scenarios."""
         if self.norms:
             return NormProver(cone, [self.p], deadline, norms=self.norms)

@@ -13,9 +13,9 @@ from typing import Any
 from flint import fmpq_mat
 
 from reformulate.deadline import Deadline
-from reformulate.proofs.faces import Cone
+from reformulate.proofs.face_splitting import Prover
+from reformulate.proofs.faces import SignedCone
 from reformulate.proofs.forms import PairCones
-from reformulate.proofs.search import Prover
 from reformulate.proofs.steps import FaceName, Leaf, Relax, Step, Steps, Vanishing, coordinates
 from reformulate.rational.arrays import exact, fast, to_flint
 
@@ -34,7 +34,7 @@ class LinearLeaves:
         for face in prover.leaves():
             self.leaves[face.name] = [steps.get(face.name, Leaf({}))]
             self.multipliers[face.name] = fmpq_mat(cones.order, 1)
-            for j in cones.p:
+            for j in cones.p if face.dimension else ():
                 self.multipliers[face.name][j, 0] = face.basis[j, face.dimension - 1]
         vanishing = (step for step in self.shared.values() if isinstance(step, Vanishing))
         self._is_general = (
@@ -45,7 +45,7 @@ class LinearLeaves:
         )
 
     def steps(self, cones: PairCones, kind: str, form: Any) -> Steps | None:
-        """Those that add to `shared` on another group's cone of that kind; None if none is found."""
+        """Those that add to `shared` on another group's cone of that kind, if any are found."""
         whole = cones.points.whole
         if not self._is_general or whole.name != self.name:
             return None
@@ -65,7 +65,9 @@ class LinearLeaves:
             own[name] = _without_constant(step, cones.order - 1)
         return {name: step for name, step in own.items() if step != Leaf({})}
 
-    def _new_leaf(self, cones: PairCones, cone: Cone, name: FaceName, form: Any) -> Step | None:
+    def _new_leaf(
+        self, cones: PairCones, cone: SignedCone, name: FaceName, form: Any
+    ) -> Step | None:
         face = cone.child(cone.whole, coordinates(name))
         if face.name != name:
             return None

@@ -16,12 +16,12 @@ import numpy as np
 from flint import fmpq_mat
 
 from reformulate.backends.builder import Builder, Optimum
-from reformulate.entries.program import Cone as ConeKind
+from reformulate.entries.program import Cone
 from reformulate.errors import Undecided
 from reformulate.proofs.definite import submatrix
-from reformulate.proofs.faces import Cone, Face, to_column
+from reformulate.proofs.face_splitting import Plan, Prover, Split, Witness
+from reformulate.proofs.faces import Face, SignedCone, to_column
 from reformulate.proofs.s_procedure import Monomials, require_nonnegative
-from reformulate.proofs.search import Plan, Prover, Split, Witness
 from reformulate.proofs.steps import Relax, Steps, Tangent, coordinates
 from reformulate.proofs.tables import NormTable
 from reformulate.rational.arrays import (
@@ -161,7 +161,7 @@ class NormProver(Prover):
             curved |= norm.any(axis=0) & (not norm[0, :-1].any())
         monomials, builder = Monomials(curved), Builder()
         room = builder.variables([-1.0])
-        builder.require(ConeKind.NONNEGATIVE, [1.0], (-1, room))
+        builder.require(Cone.NONNEGATIVE, [1.0], (-1, room))
         spared = np.diag(monomials.curved if products else np.eye(len(curved))[-1]).astype(float)
         constraint = require_nonnegative(
             builder,
@@ -200,7 +200,7 @@ class NormProver(Prover):
             tangents += [(j, tuple(unit_vector(normal, norm.weights))) for normal in normals]
         return list(dict.fromkeys(tangents))
 
-    def _with_tangents(self, face: Face, tangents: Sequence[Tangent]) -> Cone:
+    def _with_tangents(self, face: Face, tangents: Sequence[Tangent]) -> SignedCone:
         count = len(tangents)
         held = np.vstack([self.cone.equalities, identity(self.cone.order)[coordinates(face.name)]])
         slacks = zeros(count, self.cone.order)
@@ -210,7 +210,7 @@ class NormProver(Prover):
         equalities = _widened(np.vstack([held, slacks]), count)
         equalities[len(held) :, -1 - count : -1] = -identity(count)
         signs = np.insert(self.cone.nonnegative, -1, np.ones(count, bool))
-        return Cone(equalities, signs)
+        return SignedCone(equalities, signs)
 
 
 def _scenario_basis(face: Face) -> Any:

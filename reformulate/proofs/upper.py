@@ -14,6 +14,7 @@ from reformulate.deadline import NEVER, Deadline
 from reformulate.problem.risk import Disutility
 from reformulate.problem.standard import Problem
 from reformulate.proofs.dual_cones import in_dual_cones
+from reformulate.proofs.face_splitting import Prover, Witness
 from reformulate.proofs.facial_reduction import Reduction
 from reformulate.proofs.forms import Forms, PairCones
 from reformulate.proofs.hints import Products, hinted_leaf
@@ -26,7 +27,6 @@ from reformulate.proofs.recourse_proofs import (
     dot,
     is_decision,
 )
-from reformulate.proofs.search import Prover, Witness
 from reformulate.proofs.steps import GroupSteps, Leaf, Steps, Tangent
 from reformulate.proofs.tables import Tables
 from reformulate.rational.arrays import ZERO, Exact, exact, fraction, to_fmpq, zeros

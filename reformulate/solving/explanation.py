@@ -2,7 +2,7 @@
 
 import math
 
-from reformulate.conic.accuracy import is_closed
+from reformulate.accuracy import is_closed
 from reformulate.notes import Note, NoteKind
 from reformulate.solving.infeasibility import why_infinite
 from reformulate.solving.routes import Routes

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from reformulate.conic.accuracy import is_closed
+from reformulate.accuracy import is_closed
 from reformulate.cutting.bracket import Bracket
 from reformulate.deadline import Deadline
 from reformulate.errors import InputError, Undecided

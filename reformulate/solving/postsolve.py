@@ -13,7 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from reformulate.cutting.bracket import Bracket
-from reformulate.cutting.model import Model
+from reformulate.cutting.float_problem import FloatProblem
 from reformulate.deadline import Deadline
 from reformulate.proofs.hints import Products
 from reformulate.proofs.lower import Atom, Branch, Line, LowerProof, Minorant, Reach, Tree, lines_of
@@ -174,7 +174,7 @@ def _with_far_atoms(
     heaviest = max(leaf.atoms, key=lambda atom: atom.weight)
     atoms += [replace(heaviest, piece=piece) for piece in range(len(problem.risk.slopes))]
     # A trace of weight on extreme multipliers lets the decision cancel again.
-    dual, H = Model(presolved.relaxed).dual, presolved.relaxed.recourse.H
+    dual, H = FloatProblem(presolved.relaxed).dual, presolved.relaxed.recourse.H
     for result in () if problem.recourse.Q.any() else map(dual.minimise, [*H.T, *-H.T]):
         p = _with_zeros(result.point, presolved.recourse)
         pieces = {atom.piece: atom for atom in leaf.atoms if result.status == "optimal"}

@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TypeAlias
 
-from reformulate.conic.accuracy import ACCURATE, FINEST_TOLERANCE, OPTIMAL_GAP, is_closed
+from reformulate.accuracy import ACCURATE, FINEST_TOLERANCE, OPTIMAL_GAP, is_closed
 from reformulate.conic.atoms import start_from
 from reformulate.conic.minimisation import minimisation
 from reformulate.conic.multipliers import Multipliers
@@ -27,8 +27,8 @@ from reformulate.conic.values import (
     solve_minimisation,
 )
 from reformulate.cutting.bracket import Bracket
+from reformulate.cutting.float_problem import FloatProblem
 from reformulate.cutting.induced import Induced
-from reformulate.cutting.model import Model
 from reformulate.cutting.route import bound_below, refuted, solve_exactly
 from reformulate.cutting.start import Start
 from reformulate.deadline import Deadline
@@ -64,8 +64,8 @@ class Routes:
     postponed: tuple[Multipliers, Outcome] | None = None
 
     @cached_property
-    def model(self) -> Model:
-        return Model(self.problem)
+    def model(self) -> FloatProblem:
+        return FloatProblem(self.problem)
 
     @property
     def is_done(self) -> bool:

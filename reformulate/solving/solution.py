@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, TypeAlias
 
-from reformulate.conic.accuracy import is_closed
+from reformulate.accuracy import is_closed
 from reformulate.conic.values import ProgramValue
 from reformulate.cutting.bracket import Bracket
 from reformulate.notes import Note, NoteKind

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from reformulate.conic.accuracy import USABLE, is_closed
+from reformulate.accuracy import USABLE, is_closed
 from reformulate.conic.values import ProgramValue
 from reformulate.cutting.bracket import Bracket
 from reformulate.relation import Relation

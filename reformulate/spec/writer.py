@@ -130,14 +130,7 @@ def _ambiguity(ambiguity: Ambiguity, names: Sequence[str]) -> list[str]:
         rows += _convex(place, expectation_texts, cut.to_spec()[CONSTRAINTS], names)
     kind = Moments.kind if rows and named == Robust() else named.kind
     constraints = _listed(CONSTRAINTS, map(_quoted, rows), one_a_line=True)
-    return [*_settings(kind, _as_released(named.to_spec())), *constraints]
-
-
-def _as_released(values: dict[str, Any]) -> dict[str, Any]:
-    """The radius comes last, and `up` with `down`: stored studies know a problem by its text."""
-    last = {"up": 1, "down": 1} if values.keys() & {"up", "down"} and "order" in values else {}
-    last |= {key: values.pop(key) for key in (*last, "radius") if key in values}
-    return values | last
+    return [*_settings(kind, named.to_spec()), *constraints]
 
 
 def _risk(risk: Risk) -> list[str]:

@@ -13,6 +13,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from reformulate.ambiguity.chebyshev import Chebyshev
 from reformulate.backends.registry import get_backend
 from reformulate.errors import InputError
 from reformulate.problem.ambiguity import Ambiguity, layers, with_settings
@@ -146,7 +147,9 @@ def with_parameters(problem: Problem, parameters: Mapping[str, Any]) -> Problem:
     if "radius" in parameters:
         return with_radius(problem, parameters["radius"])
     gammas = {name: exact_number(parameters[name], name) for name in ("gamma1", "gamma2")}
-    return replace(problem, ambiguity=with_settings(problem.ambiguity, **gammas))
+    if gammas.keys() <= layers(problem.ambiguity)[-1].spec_keys().keys():
+        return replace(problem, ambiguity=with_settings(problem.ambiguity, **gammas))
+    return replace(problem, ambiguity=Chebyshev(gammas["gamma1"], gammas["gamma2"]))
 
 
 def default_radii(problem: Problem) -> list[float]:

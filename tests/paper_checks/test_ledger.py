@@ -8,8 +8,8 @@ import pytest
 
 import reformulate
 from paper_checks import Erratum, Evidence, Ledger, Row, check_paper
+from paper_checks.checking import PASSAGES, STATEMENTS, look_up
 from paper_checks.ledger.checks import Check, Effort, Once, Statement, Survey
-from paper_checks.ledger.run import PASSAGES, STATEMENTS, look_up
 from paper_checks.statements import catalogue
 from reformulate.cli.main import main
 from reformulate.errors import InputError, Undecided

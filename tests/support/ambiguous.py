@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from scipy.optimize import linprog
 
-from reformulate.problem.ambiguity import Chebyshev, Wasserstein
+from reformulate import Chebyshev, Wasserstein
 from reformulate.problem.risk import CVaR, Disutility, Expectation
 from reformulate.spec.matrices import from_matrices
 from verify.checker import check

@@ -35,7 +35,7 @@ def add_command(commands: Commands) -> None:
 def run(arguments: argparse.Namespace) -> ExitStatus:
     from verify.checker import check
 
-    verdict = check(load_problem(arguments), arguments.certificate)
+    verdict = check(load_problem(arguments, refuse_empty=False), arguments.certificate)
     if verdict.accepted:
         lower, upper = _rounded_down(verdict.lower), 0.0 - _rounded_down(-verdict.upper)
         exactly = {"lower": _spelled(verdict.lower), "upper": _spelled(verdict.upper)}

@@ -6,8 +6,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from reformulate.accuracy import USABLE
 from reformulate.backends.registry import get_backend
-from reformulate.conic.accuracy import USABLE
 from reformulate.conic.cones import ConeChoice
 from reformulate.conic.minimisation import minimisation
 from reformulate.conic.solver import ConicSolver

@@ -1,8 +1,8 @@
 import argparse
 import json
 
+from reformulate import Empirical, Wasserstein
 from reformulate.cli import import_smps
-from reformulate.problem.ambiguity import Empirical, Wasserstein
 from reformulate.spec.file import load
 from tests.support.smps import CORE, write_model
 from tests.support.specs import refusal

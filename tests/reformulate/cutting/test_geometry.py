@@ -6,7 +6,7 @@ import cvxpy
 import numpy as np
 import pytest
 
-from reformulate.cutting.climb import Climber
+from reformulate.cutting.active_set import Climber
 from reformulate.cutting.faces import list_faces
 from reformulate.cutting.polyhedron import Polyhedron
 from reformulate.cutting.projection import project

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pytest
 
-from reformulate.cutting import induced, run, support
-from reformulate.cutting.blocks import split
-from reformulate.cutting.model import Model
+from reformulate import Robust
+from reformulate.cutting import induced, stages, support
+from reformulate.cutting.components import split
+from reformulate.cutting.float_problem import FloatProblem
 from reformulate.cutting.pricing import Effort
 from reformulate.cutting.route import bound_below, solve_exactly
 from reformulate.deadline import NEVER
-from reformulate.problem.ambiguity import Robust
 from reformulate.spec.file import load
 from reformulate.spec.matrices import from_matrices
 from tests.support.brackets import assert_closed, assert_proofs_hold, hinges, transport
@@ -24,7 +24,7 @@ NOTHING_LISTED = Effort(vertices=0, faces=0, work=0)
 
 @pytest.mark.parametrize("name", ["hinges", "hinges-gap", "spot-market", "temporal", "location"])
 def test_local_search_finds_the_examples_values(name, monkeypatch):
-    monkeypatch.setattr(run, "AFFORDABLE", NOTHING_LISTED)
+    monkeypatch.setattr(stages, "AFFORDABLE", NOTHING_LISTED)
     problem = load(spec_path(name))
     bracket = bound_below(problem)
     assert_proofs_hold(problem, bracket)
@@ -33,15 +33,15 @@ def test_local_search_finds_the_examples_values(name, monkeypatch):
 
 
 def test_local_search_is_valid_and_global_search_takes_over(monkeypatch):
-    monkeypatch.setattr(run, "AFFORDABLE", NOTHING_LISTED)
+    monkeypatch.setattr(stages, "AFFORDABLE", NOTHING_LISTED)
     for problem in draw_instances(8, "any", seed=5, first_stage=True):
         assert bound_below(problem).lower <= true_value(problem).upper
         assert_closed(problem, solve_exactly(problem))
 
 
 def test_the_prover_can_confirm_a_local_search(monkeypatch):
-    monkeypatch.setattr(run, "AFFORDABLE", NOTHING_LISTED)
-    monkeypatch.setattr(run, "THOROUGH", NOTHING_LISTED)
+    monkeypatch.setattr(stages, "AFFORDABLE", NOTHING_LISTED)
+    monkeypatch.setattr(stages, "THOROUGH", NOTHING_LISTED)
     problem = load(spec_path("spot-market"))
     assert_closed(problem, solve_exactly(problem), EXPECTED["spot-market"]["value"])
 
@@ -63,8 +63,8 @@ def test_supports_whose_faces_are_not_listed(newton, monkeypatch):
 
 
 def test_independent_items_are_priced_apart():
-    assert len(split(Model(load(spec_path("restaurant"))), NEVER)) == 3
-    assert len(split(Model(load(spec_path("hinges"))), NEVER)) == 1
+    assert len(split(FloatProblem(load(spec_path("restaurant"))), NEVER)) == 3
+    assert len(split(FloatProblem(load(spec_path("hinges"))), NEVER)) == 1
     # The sum of 30 absolute values has 2^30 vertices. Moving along the signs gains sqrt(30).
     axes = np.eye(30)
     problem = from_matrices(

@@ -5,9 +5,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from reformulate import Empirical, Robust, Wasserstein
 from reformulate.cutting.route import solve_exactly
 from reformulate.errors import Undecided
-from reformulate.problem.ambiguity import Empirical, Robust, Wasserstein
 from reformulate.problem.risk import CVaR, Disutility
 from reformulate.spec.file import load
 from reformulate.spec.matrices import from_matrices

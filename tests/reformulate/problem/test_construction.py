@@ -11,9 +11,8 @@ import numpy as np
 import pytest
 import sympy
 
-from reformulate import from_matrices, loads, solve
+from reformulate import Chebyshev, Empirical, Robust, Wasserstein, from_matrices, loads, solve
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Chebyshev, Empirical, Robust, Wasserstein
 from reformulate.problem.risk import CVaR, Disutility
 from reformulate.problem.standard import Declaration
 from reformulate.rational.arrays import zeros

@@ -1,6 +1,6 @@
 import pytest
 
-from reformulate.problem.ambiguity import Wasserstein
+from reformulate import Wasserstein
 from reformulate.problem.overrides import require_numbers, with_fixed, with_radius
 from reformulate.spec.file import load, loads
 from reformulate.spec.matrices import from_matrices

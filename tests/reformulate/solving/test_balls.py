@@ -8,9 +8,9 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from reformulate.cutting import run
+from reformulate import Wasserstein
+from reformulate.cutting import stages
 from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Wasserstein
 from reformulate.rational.arrays import floats
 from reformulate.solving.solve import solve
 from reformulate.spec.file import load
@@ -76,7 +76,7 @@ def test_the_hard_case_is_a_matrix_norm(norm, dual):
 @pytest.mark.parametrize("ball", BALLS)
 @pytest.mark.parametrize("listed", [500, 0])
 def test_a_box_against_transport_to_a_grid(ball, listed, monkeypatch):
-    monkeypatch.setattr(run, "AFFORDABLE", replace(run.AFFORDABLE, vertices=listed))
+    monkeypatch.setattr(stages, "AFFORDABLE", replace(stages.AFFORDABLE, vertices=listed))
     A, b, samples = hinge_data(2, 4, 3, low=-1, seed=2)
     samples = samples.round(1)
     problem = hinges(A, b, samples, None, ambiguity=replace(ball, radius=0.3))
@@ -121,7 +121,7 @@ def test_too_many_vertices_are_searched_locally(monkeypatch):
     problem = absolute_values(np.random.default_rng(1).integers(-4, 5, (5, 4)), 2)
     value = solve(problem).upper
     for name in ("AFFORDABLE", "THOROUGH"):
-        monkeypatch.setattr(run, name, replace(run.THOROUGH, vertices=8))
+        monkeypatch.setattr(stages, name, replace(stages.THOROUGH, vertices=8))
     solution = solve(problem)
     assert solution.certified.lower and solution.certified.upper
     assert solution.lower <= value <= solution.upper

@@ -5,10 +5,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from reformulate import Chebyshev
 from reformulate.conic.template import Instance
-from reformulate.cutting import run
+from reformulate.cutting import stages
 from reformulate.derivation.derive import derive
-from reformulate.problem.ambiguity import Chebyshev
 from reformulate.problem.risk import CVaR
 from reformulate.solving.solve import solve
 from reformulate.spec.file import load
@@ -94,7 +94,7 @@ def test_a_loose_first_cone_is_closed(monkeypatch):
     assert first_cone.status == "bounded"
     assert first_cone.upper > closed.upper + 0.05
     for name in ("AFFORDABLE", "THOROUGH"):
-        monkeypatch.setattr(run, name, replace(run.THOROUGH, vertices=8))
+        monkeypatch.setattr(stages, name, replace(stages.THOROUGH, vertices=8))
     limited = solve(problem)
     report = check(problem, limited.certificate.to_json())
     assert report.lower == pytest.approx(closed.lower, rel=1e-5)

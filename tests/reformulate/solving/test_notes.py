@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import pytest
 
+from reformulate import Chebyshev, Empirical, Robust, Wasserstein
 from reformulate.backends import with_clarabel
 from reformulate.backends.form import SolverReport
-from reformulate.cutting import run, tree
+from reformulate.cutting import integers, stages
 from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
 from reformulate.notes import INTERRUPTION, Note, NoteKind
-from reformulate.problem.ambiguity import Chebyshev, Empirical, Robust, Wasserstein
 from reformulate.solving.solve import solve
 from reformulate.spec.file import load
 from reformulate.spec.matrices import from_matrices
@@ -79,7 +79,7 @@ def test_infinite_values(method):
 @pytest.mark.parametrize("name", SETS)
 def test_a_stop_at_any_moment_is_called_by_its_name(name, method, stop, monkeypatch):
     """Time is counted in looks at the clock, and none is left for proofs after Ctrl-C."""
-    monkeypatch.setattr(run, "GRACE", 0.0)
+    monkeypatch.setattr(stages, "GRACE", 0.0)
     for moment in (0, 3, 10, 30, 100):
         looks = itertools.count()
 
@@ -115,14 +115,14 @@ def test_optimal_with_an_unproved_upper_bound(method, monkeypatch):
     def give_up(*_, **__):
         raise Undecided("the proof grew too large")
 
-    monkeypatch.setattr(run, "prove_above", give_up)
+    monkeypatch.setattr(stages, "prove_above", give_up)
     monkeypatch.setattr("reformulate.conic.upper_bound.prove_upper", give_up)
     solution = solve(load(spec_path("spot-market")), method=method)
     assert solution.status == "optimal" and "unproved-upper" in assert_agree(solution)
 
 
 def test_optimal_with_an_unproved_lower_bound(monkeypatch):
-    monkeypatch.setattr(tree, "branch_and_bound", lambda _: False)
+    monkeypatch.setattr(integers, "branch_and_bound", lambda _: False)
     data = {"W": [[1], [1]], "q": [3], "T": [[1], [0]], "H": [[-2], [0]], "c": [1]}
     problem = from_matrices(**data, integer=[True], samples=[[1], [3]], radius=0)
     assert "unproved-lower" in assert_agree(solve(problem, method="exact"))

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from reformulate.problem.ambiguity import Empirical, Robust, Wasserstein
+from reformulate import Empirical, Robust, Wasserstein
 from reformulate.rational.arrays import exact, identity, zeros
 from reformulate.solving.presolve import presolve
 from reformulate.solving.solve import solve

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 import sympy
 
-from reformulate.problem.ambiguity import Chebyshev, Empirical, Robust, Wasserstein
+from reformulate import Chebyshev, Empirical, Robust, Wasserstein
 from reformulate.problem.risk import CVaR, Disutility
 from reformulate.problem.standard import Declaration
 from reformulate.spec.file import load, loads

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from reformulate.problem.ambiguity import Empirical, Robust
+from reformulate import Empirical, Robust
 from reformulate.spec.matrices import from_matrices
 from tests.support.specs import refusal
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reformulate.problem.ambiguity import Robust, Wasserstein
+from reformulate import Robust, Wasserstein
 from reformulate.spec.file import load, loads
 from reformulate.spec.model import Model, diag
 from tests.support.cases import spec_path

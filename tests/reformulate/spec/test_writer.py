@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reformulate.problem.ambiguity import Wasserstein
+from reformulate import Wasserstein
 from reformulate.problem.risk import Disutility
 from reformulate.spec.file import load, loads
 from reformulate.spec.writer import dumps

@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reformulate.problem.ambiguity import Empirical, Robust
+from reformulate import Empirical, Robust
 from reformulate.rational.arrays import exact, zeros
 from reformulate.rational.lp import solve_lp
 from verify import instances, true_value

@@ -18,7 +18,7 @@ from flint import fmpq_mat
 from reformulate.deadline import NEVER, Deadline
 from reformulate.errors import Undecided
 from reformulate.proofs.definite import bends, is_semidefinite, submatrix
-from reformulate.proofs.faces import Cone, Face, to_column
+from reformulate.proofs.faces import Face, SignedCone, to_column
 from reformulate.proofs.multipliers import ConvexProgram, combine, from_float
 from reformulate.proofs.steps import (
     Concave,
@@ -73,7 +73,7 @@ class Prover:
     cone with no equalities, where the signs of a form's entries often settle a face.
     """
 
-    cone: Cone
+    cone: SignedCone
     flat_groups: Sequence[Sequence[int]] = ()
     deadline: Deadline = NEVER
     face_limit: int = FACE_LIMIT

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from reformulate.cutting import above, run
-from reformulate.cutting.model import Point
+from reformulate.cutting import stages, upper_bound
+from reformulate.cutting.float_problem import Point
 from reformulate.cutting.route import bound_below, solve_exactly
 from reformulate.cutting.start import Start
 from reformulate.deadline import Deadline
@@ -104,7 +104,7 @@ def test_a_second_interruption_skips_the_proofs(problem, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(run, "prove_above", interrupt)
+    monkeypatch.setattr(stages, "prove_above", interrupt)
     bracket = solve_exactly(problem)
     assert bracket.lower == pytest.approx(SPOT_MARKET)
     assert bracket.upper == math.inf
@@ -115,7 +115,7 @@ def test_an_upper_bound_that_the_prover_gave_up_on_says_so(problem, monkeypatch)
     def give_up(*_, **__):
         raise Undecided("the proof grew too large")
 
-    monkeypatch.setattr(above, "prove_upper", give_up)
+    monkeypatch.setattr(upper_bound, "prove_upper", give_up)
     bracket = solve_exactly(problem)
     assert bracket.upper_proof is None
     assert bracket.lower <= bracket.upper == pytest.approx(SPOT_MARKET)
@@ -123,7 +123,7 @@ def test_an_upper_bound_that_the_prover_gave_up_on_says_so(problem, monkeypatch)
 
 
 def test_an_upper_bound_that_the_prover_refutes_is_not_given(problem, monkeypatch):
-    monkeypatch.setattr(above, "prove_upper", lambda *_, **__: None)
+    monkeypatch.setattr(upper_bound, "prove_upper", lambda *_, **__: None)
     bracket = solve_exactly(problem)
     assert bracket.upper == math.inf
     assert "could not be confirmed" in bracket.notes[0]

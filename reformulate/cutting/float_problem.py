@@ -20,6 +20,8 @@ from reformulate.rational.arrays import Exact, Floats, floats, zeros
 Indices: TypeAlias = NDArray[np.int_]
 
 NO_MULTIPLIER = "in some scenario the recourse problem is unbounded wherever it is feasible"
+# Resolving an integer more finely than this would need more digits than a float has.
+MOST_LEVERAGE = 1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,7 @@ class Pairs:
         return Pairs(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Pairs)))
 
 
-class Model:
+class FloatProblem:
     """`samples` has a scenario for each group; where the set has none, any in the support.
 
     A model `is_plain` if its one cell is the polyhedral support, or the sample, and its one bound
@@ -77,7 +79,7 @@ class Model:
     A part of a plain problem is given its `whole`, and its columns of the scenario.
     """
 
-    def __init__(self, problem: Problem, whole: tuple[Model, Indices] | None = None) -> None:
+    def __init__(self, problem: Problem, whole: tuple[FloatProblem, Indices] | None = None) -> None:
         uncertainty, recourse = problem.uncertainty, problem.recourse
         self.problem = problem
         self.support = Polyhedron(
@@ -124,7 +126,7 @@ class Model:
         largest = np.abs(np.vstack([floats(first.A), self.H])).max(axis=0, initial=0.0) / scale
         for n, matrix in self.Tx.items():
             largest[n] = max(largest[n], np.abs(matrix).max(initial=0.0))
-        return np.where(first.integer, np.clip(largest / 100, 1.0, 1e5), 1.0)
+        return np.where(first.integer, np.clip(largest / 100, 1.0, MOST_LEVERAGE), 1.0)
 
     @cached_property
     def first_stage(self) -> Polyhedron:

@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize, sparse
 
 from reformulate.backends import highs
-from reformulate.cutting import tree
+from reformulate.cutting import integers
 from reformulate.cutting.route import solve_exactly
 from reformulate.deadline import NEVER
 from reformulate.proofs.lower import Branch
@@ -52,7 +52,7 @@ def test_location_is_proved_by_a_tree():
 
 @pytest.mark.parametrize("robust", [True, False])
 def test_a_tree_that_is_too_large_leaves_the_bound_to_the_integer_solver(robust, monkeypatch):
-    monkeypatch.setattr(tree, "LEAF_LIMIT", 1)
+    monkeypatch.setattr(integers, "LEAF_LIMIT", 1)
     problem = load(spec_path("location")) if robust else transport(3, 3, 20, integer=True)
     value = EXPECTED["location"]["value"] if robust else extensive_value(problem)
     bracket = solve_exactly(problem)

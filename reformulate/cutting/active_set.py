@@ -3,6 +3,7 @@
 import numpy as np
 
 from reformulate.cutting.polyhedron import Polyhedron
+from reformulate.cutting.tolerances import FACTOR_ERROR, PRODUCT_ERROR, SUM_ERROR
 from reformulate.rational.arrays import Floats, floats
 
 # Along a ray that never stops rising, a climb ends at this many times the point's own size.
@@ -16,7 +17,7 @@ class Climber:
         G, g = polyhedron.inequalities
         self.tangents = _kernel(_unit_rows(polyhedron.rows[polyhedron.equality]))
         lengths = np.linalg.norm(G @ self.tangents, axis=1)
-        binding = lengths > 1e-12 * np.linalg.norm(G, axis=1)
+        binding = lengths > FACTOR_ERROR * np.linalg.norm(G, axis=1)
         self.G, self.g = G[binding] / lengths[binding, None], g[binding] / lengths[binding]
         self.normals = self.G @ self.tangents
 
@@ -28,9 +29,9 @@ class Climber:
         horizon = FAR * (1 + np.abs(z).max(initial=0.0))
         for _ in range(50 + 4 * len(self.g)):
             slope = self.tangents.T @ (2 * form @ z + linear)
-            noise = 1e-13 * np.linalg.norm(2 * np.abs(form) @ np.abs(z) + np.abs(linear))
+            noise = PRODUCT_ERROR * np.linalg.norm(2 * np.abs(form) @ np.abs(z) + np.abs(linear))
             slack = self.g - self.G @ z
-            active = slack <= 1e-12 * (np.abs(self.g) + np.abs(z).max(initial=0.0))
+            active = slack <= FACTOR_ERROR * (np.abs(self.g) + np.abs(z).max(initial=0.0))
             normals = self.normals[active]
             pressure = nnls(normals.T, slope, maxiter=10_000)[0] if normals.size else np.zeros(0)
             face = _kernel(normals[pressure > 0])
@@ -38,11 +39,11 @@ class Climber:
             if np.linalg.norm(direction) <= noise:
                 break
             newton = _newton(face, reduced, slope, noise)
-            if (normals @ newton).max(initial=0.0) <= 1e-12 * np.linalg.norm(newton):
+            if (normals @ newton).max(initial=0.0) <= FACTOR_ERROR * np.linalg.norm(newton):
                 direction = newton
             direction = direction / np.linalg.norm(direction)
             rates = self.normals @ direction
-            blocking = ~active & (rates > 1e-14)
+            blocking = ~active & (rates > SUM_ERROR)
             step = (slack[blocking] / rates[blocking]).min(initial=np.inf)
             if (bend := direction @ reduced @ direction) < 0:
                 step = min(step, float(slope @ direction) / -float(2 * bend))
@@ -57,7 +58,7 @@ def _newton(face: Floats, form: Floats, slope: Floats, noise: float) -> Floats:
     values, vectors = np.linalg.eigh(face.T @ form @ face)
     vectors = face @ vectors
     parts = vectors.T @ slope
-    concave = values < -1e-12 * np.abs(values).max()
+    concave = values < -FACTOR_ERROR * np.abs(values).max()
     if np.linalg.norm(parts[~concave]) > noise:
         return floats(vectors[:, ~concave] @ parts[~concave])
     return floats(vectors[:, concave] @ (parts[concave] / -values[concave]))
@@ -73,4 +74,4 @@ def _kernel(matrix: Floats) -> Floats:
     if matrix.size == 0:
         return np.eye(matrix.shape[1])
     _, values, vectors = np.linalg.svd(matrix)
-    return vectors[np.count_nonzero(values > 1e-12 * values[0]) :].T
+    return vectors[np.count_nonzero(values > FACTOR_ERROR * values[0]) :].T

@@ -7,8 +7,8 @@ from scipy.linalg import circulant
 from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
 from reformulate.proofs import faces, multipliers
-from reformulate.proofs.faces import Cone
-from reformulate.proofs.search import Prover, Witness
+from reformulate.proofs.face_splitting import Prover, Witness
+from reformulate.proofs.faces import SignedCone
 from reformulate.proofs.steps import steps_to_json
 from reformulate.rational.arrays import exact, from_flint, to_flint, zeros
 from verify.checker import cone as checker
@@ -35,7 +35,7 @@ def families(draw):
 
 
 def decide_with_evidence(equalities, signed, forms):
-    prover = Prover(Cone(equalities, signed))
+    prover = Prover(SignedCone(equalities, signed))
     outcomes = [prover.prove(to_flint(form)) for form in forms]
     judge = checker.Cone(to_flint(equalities), np.flatnonzero(signed).tolist())
     for form, outcome in zip(forms, outcomes, strict=True):
@@ -65,7 +65,7 @@ def test_the_decision_does_not_depend_on_floats(family):
 
 
 def orthant(order):
-    return Cone(zeros(0, order), np.ones(order, dtype=bool))
+    return SignedCone(zeros(0, order), np.ones(order, dtype=bool))
 
 
 def test_a_passed_deadline_leaves_it_undecided():

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from reformulate.cutting.model import NO_MULTIPLIER, Model
+from reformulate.cutting.float_problem import NO_MULTIPLIER, FloatProblem
+from reformulate.cutting.tolerances import FACTOR_ERROR
 from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
-from reformulate.proofs.faces import Cone, Face
+from reformulate.proofs.faces import Face, SignedCone
 from reformulate.rational.arrays import Floats, floats, from_flint, identity
 
 # With uncertain costs, each basis is reached through a few larger faces.
 FACES_A_BASIS = 4
 
 
-def list_sheets(model: Model, limit: int, deadline: Deadline) -> Floats | None:
+def list_sheets(model: FloatProblem, limit: int, deadline: Deadline) -> Floats | None:
     """For each basis the matrix that takes `(xi, 1)` to `p`; None if there are over `limit`.
 
     With certain costs these are the vertices of the dual polyhedron.
@@ -29,16 +30,16 @@ def list_sheets(model: Model, limit: int, deadline: Deadline) -> Floats | None:
     return sheets
 
 
-def constant_sheets(model: Model, multipliers: Floats) -> Floats:
+def constant_sheets(model: FloatProblem, multipliers: Floats) -> Floats:
     return np.pad(multipliers[:, :, None], ((0, 0), (0, 0), (model.T0.shape[1], 0)))
 
 
-def _by_splitting(model: Model, limit: int, deadline: Deadline) -> Floats | None:
+def _by_splitting(model: FloatProblem, limit: int, deadline: Deadline) -> Floats | None:
     """Split the pairs along multipliers that leave the scenario alone, until there are none."""
     pairs, (M, K) = model.pairs, model.T0.shape
     slacks = identity(len(pairs.b))[:, ~pairs.equality]
     signs = np.concatenate([pairs.nonnegative, np.ones(slacks.shape[1] + 1, bool)])
-    cone, p = Cone(np.column_stack([pairs.A, slacks, -pairs.b]), signs), range(K, K + M)
+    cone, p = SignedCone(np.column_stack([pairs.A, slacks, -pairs.b]), signs), range(K, K + M)
     waiting, seen, leaves = [cone.whole], set[int](), list[Face]()
     while waiting:
         deadline.check()
@@ -65,4 +66,4 @@ def _by_splitting(model: Model, limit: int, deadline: Deadline) -> Floats | None
         if rank == max(ranks)
     ]
     found = np.reshape(sheets, (len(sheets), M, K + 1))
-    return floats(found * (np.abs(found) > 1e-12 * np.abs(found).max(initial=0.0)))
+    return floats(found * (np.abs(found) > FACTOR_ERROR * np.abs(found).max(initial=0.0)))

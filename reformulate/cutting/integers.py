@@ -4,8 +4,8 @@ import math
 
 from reformulate.cutting import branching
 from reformulate.cutting.extensive import solve_extensive
-from reformulate.cutting.model import Point
-from reformulate.cutting.search import Ending, Node, Search
+from reformulate.cutting.float_problem import Point
+from reformulate.cutting.generation import Ending, Generation, Node
 from reformulate.proofs.lower_weights import Side
 
 # Every leaf of a proof holds a whole distribution, and is checked by itself.
@@ -13,7 +13,7 @@ LEAF_LIMIT = 1500
 ATOM_LIMIT = 100_000
 
 
-def branch_and_bound(search: Search) -> bool:
+def branch_and_bound(search: Generation) -> bool:
     """Grow the tree under the root until every leaf is settled; false if it outgrows its limits."""
     room = min(LEAF_LIMIT, max(16, ATOM_LIMIT // len(search.model.weights)))
 
@@ -30,7 +30,7 @@ def branch_and_bound(search: Search) -> bool:
     )
 
 
-def integer_solver_bound(search: Search) -> float:
+def integer_solver_bound(search: Generation) -> float:
     """A lower bound that rests on HiGHS's branch and bound, and so has no proof."""
     if search.model.problem.is_sample_average:
         solved = solve_extensive(search.model, True, search.master.deadline)
@@ -46,7 +46,7 @@ def integer_solver_bound(search: Search) -> float:
     return math.inf
 
 
-def find_decision(search: Search) -> None:
+def find_decision(search: Generation) -> None:
     """Look within the master's box for any decision whose integers are whole."""
     tried: set[tuple[Side, ...]] = set()
     while search.incumbent is None and (solved := search.master.solve_integer(search.master.box)):
@@ -55,7 +55,7 @@ def find_decision(search: Search) -> None:
         tried.add(sides)
 
 
-def settle(search: Search, point: Point) -> Node:
+def settle(search: Generation, point: Point) -> Node:
     """Solve the problem with the integer variables fixed at the point's."""
     node = Node(search.pins(point.x))
     search.converge(node, branching=True)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from reformulate.ambiguity.robust import Robust
-from reformulate.cutting.model import Indices, Model
+from reformulate.cutting.float_problem import FloatProblem, Indices
 from reformulate.cutting.polyhedron import Polyhedron
 from reformulate.cutting.support import Support
 from reformulate.deadline import Deadline
@@ -18,12 +18,12 @@ from reformulate.rational.linear import row_reduce
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Component:
     """Some entries of `xi` and of `p`, and the problem that they make by themselves."""
 
     xi: Indices
     p: Indices
-    model: Model
+    model: FloatProblem
     deadline: Deadline
 
     @cached_property
@@ -31,7 +31,7 @@ class Block:
         return Support(self.model.support, self.model.samples[0], self.deadline)
 
 
-def split(model: Model, deadline: Deadline) -> list[Block]:
+def split(model: FloatProblem, deadline: Deadline) -> list[Component]:
     """The blocks that have a multiplier. Other entries of `xi` do not change the cost."""
     M, K = model.T0.shape
     coupled = (model.T0 != 0) | np.any([matrix != 0 for matrix in model.Tx.values()], axis=0)
@@ -41,7 +41,7 @@ def split(model: Model, deadline: Deadline) -> list[Block]:
         xi, p = members[members < K], members[members >= K] - K
         if len(p):
             whole = len(members) == K + M
-            blocks.append(Block(xi, p, model if whole else _restricted(model, xi, p), deadline))
+            blocks.append(Component(xi, p, model if whole else _restricted(model, xi, p), deadline))
     return blocks
 
 
@@ -57,7 +57,7 @@ def components(links: Mask) -> list[Indices]:
     return [np.flatnonzero(labels == label) for label in sorted(set(labels.tolist()))]
 
 
-def _restricted(model: Model, xi: Indices, p: Indices) -> Model:
+def _restricted(model: FloatProblem, xi: Indices, p: Indices) -> FloatProblem:
     uncertainty, recourse = model.problem.uncertainty, model.problem.recourse
     rows = np.flatnonzero(model.support.rows[:, xi].any(axis=1))
     y = np.flatnonzero(model.W[p].any(axis=0) | model.Q[:, xi].any(axis=1))
@@ -85,10 +85,10 @@ def _restricted(model: Model, xi: Indices, p: Indices) -> Model:
             equality=recourse.equality[p],
         ),
     )
-    return Model(part, (model, xi))
+    return FloatProblem(part, (model, xi))
 
 
-def dual_factors(model: Model) -> list[tuple[Indices, Polyhedron]]:
+def dual_factors(model: FloatProblem) -> list[tuple[Indices, Polyhedron]]:
     """The dual polyhedron as a product: each factor's entries of `p`, and the factor."""
     dual, factors = model.dual, []
     for p in components(dual.rows != 0):

@@ -9,21 +9,22 @@ from typing import TypeAlias
 
 import numpy as np
 
-from reformulate.cutting import tree
-from reformulate.cutting.above import prove_above
-from reformulate.cutting.below import LowerProver
+from reformulate.accuracy import OPTIMAL_GAP
+from reformulate.cutting import integers
 from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.cell_pricing import CellPricing, pricing_for
 from reformulate.cutting.decisions import repaired
 from reformulate.cutting.extensive import solve_extensive
+from reformulate.cutting.float_problem import FloatProblem, Point
+from reformulate.cutting.generation import REACH, Ending, Generation, Node
 from reformulate.cutting.hull import find_hull
 from reformulate.cutting.induced import Induced
-from reformulate.cutting.model import Model, Point
+from reformulate.cutting.lower_bound import LowerProver
 from reformulate.cutting.pricing import AFFORDABLE, THOROUGH, Trial
 from reformulate.cutting.responses import first_order_ball, prove_by_responses
-from reformulate.cutting.search import Ending, Node, Search
 from reformulate.cutting.start import Start
 from reformulate.cutting.unbounded import prove_falling
+from reformulate.cutting.upper_bound import prove_above
 from reformulate.deadline import NEVER, Deadline
 from reformulate.errors import Undecided
 from reformulate.notes import INTERRUPTION, Note, NoteKind, because, reason_of
@@ -35,8 +36,7 @@ from reformulate.rational.rounding import decimals
 
 Progress: TypeAlias = Callable[[float, float], None]
 
-# Relative to max(1, |value|): a closed bracket, and a bound as good as one already in hand.
-CLOSED = 1e-6
+# Relative to max(1, |value|): a bound as good as one already in hand.
 NEAR = 5e-8
 # The search's share of a time limit; the rest is for the proofs.
 SEARCH_SHARE = 0.7
@@ -47,6 +47,8 @@ CONFIRMATION = 20.0
 LARGEST_START = 1e15
 # The root of a tree only has to be good enough to branch from.
 ROOT_GAP = 1e-4
+# How many times its first box a decision may grow, once it is not proved to fall for ever.
+LAST_REACH = 1e8
 
 
 def short_of(value: Extended, gap: float) -> float:
@@ -54,7 +56,7 @@ def short_of(value: Extended, gap: float) -> float:
     return number - gap * max(1.0, abs(number)) if math.isfinite(number) else number
 
 
-class Run:
+class Stages:
     """One call's state. `bracket` is valid at every moment."""
 
     def __init__(
@@ -65,13 +67,13 @@ class Run:
         self.bracket = Bracket()
         self._reasons: list[str] = []
         self._interrupted = False
-        self._search: Search | None = None
+        self._search: Generation | None = None
         self._prover: LowerProver | None = None
         self._proved: Node | None = None
         self._integer_bound: float | None = None
         self._upper_note: tuple[Note, ...] = ()
 
-    def stages(self, *stages: Callable[[], None]) -> None:
+    def run(self, *stages: Callable[[], None]) -> None:
         """Run each in turn. Ctrl-C leaves a moment for the proofs; a second one leaves none."""
         waiting = list(stages)
         while waiting:
@@ -102,16 +104,16 @@ class Run:
         """Search with pricing that is global only where that is cheap."""
         if self._interrupted:
             return
-        model, start = Model(self.problem), self.start
+        model, start = FloatProblem(self.problem), self.start
         induced = Induced(model, self.deadline)
         share = self.deadline.share(SEARCH_SHARE)
         point = self._first_point(induced, share)
         x = point.x if point else np.zeros(len(model.c))
         pricing = pricing_for(induced, AFFORDABLE, x)
-        self._search = search = Search(pricing, x, self.target, share, self._report)
+        self._search = search = Generation(pricing, x, self.target, share, self._report)
         self._converge(search, self._begin(search, point, start))
 
-    def _begin(self, search: Search, point: Point | None, start: Start | None) -> Trial | None:
+    def _begin(self, search: Generation, point: Point | None, start: Start | None) -> Trial | None:
         """Price at a point from elsewhere, unless pricing can do better by itself."""
         if point is None or not search.model.is_plain:
             return None
@@ -153,7 +155,7 @@ class Run:
         y = np.where(model.tables.signed, np.maximum(point.y, 0.0), point.y)
         return None if x is None else Point(floats(x), theta, y)
 
-    def _converge(self, search: Search, centre: Trial | None) -> None:
+    def _converge(self, search: Generation, centre: Trial | None) -> None:
         integer, root = bool(search.integer.any()), search.root
         gap = ROOT_GAP if integer else None
         ending = search.converge(root, centre, gap)
@@ -161,15 +163,15 @@ class Run:
             if proof := prove_falling(search, self.bracket.upper_proof, self.deadline):
                 self.accept(proof)
                 return
-            search.reach *= 1e5
+            search.reach = LAST_REACH / REACH * search.reach
             ending = search.converge(root, None, gap)
         if ending is not Ending.SETTLED:
             stalled = ending is Ending.STALLED and search.pricing.obstacle
             self._reasons.append(stalled or ending.value)
         if integer and ending is not Ending.DIVERGED:
-            search.reach = 1e8 * search.master.box
-            if not tree.branch_and_bound(search):
-                self._integer_bound = tree.integer_solver_bound(search)
+            search.reach = LAST_REACH * search.master.box
+            if not integers.branch_and_bound(search):
+                self._integer_bound = integers.integer_solver_bound(search)
         elif (
             root.relaxation
             and root.bound < self.target
@@ -199,7 +201,7 @@ class Run:
             lower = fraction(short_of(bound, NEAR)) if math.isfinite(bound) else bound
             self._raise_lower(prover, lower, None)
             if search.incumbent and not self._interrupted:
-                prover.leaf(tree.settle(search, search.incumbent.point))
+                prover.leaf(integers.settle(search, search.incumbent.point))
         elif proved := prover.prove(search.root):
             self._raise_lower(prover, *proved)
         elif (bound := min(leaf.bound for leaf in search.root.leaves())) > -math.inf:
@@ -215,21 +217,21 @@ class Run:
         """Where the set has no interior, seek the bounds again on the flat that holds it."""
         search, bracket, above = self._search, self.bracket, self.proves_above
         goal = bracket.upper if above else min(bracket.upper, self.target)
-        if self._interrupted or search is None or bracket.lower >= short_of(goal, CLOSED / 4):
+        if self._interrupted or search is None or bracket.lower >= short_of(goal, OPTIMAL_GAP / 4):
             return
         if not isinstance(search.pricing, CellPricing) or bracket.upper == -math.inf:
             return
         if (hull := find_hull(search.pricing.interior, self.deadline)) is None:
             return
-        run = Run(hull.problem, None, self.deadline.share(SEARCH_SHARE), None)
-        run.proves_above = above and hull.reductions is not None
-        proves = [run.prove_upper] if run.proves_above else []
-        run.stages(run.explore, run.prove_lower, *proves, run.reduce)
-        if run._prover and run.bracket.lower_proof:
-            self._raise_lower(run._prover, run.bracket.lower, run.bracket.lower_proof)
-        if run.bracket.upper_proof and hull.reductions is not None:
-            self.accept(after_reductions(run.bracket.upper_proof, hull.reductions))
-        if run._interrupted:
+        reduced = Stages(hull.problem, None, self.deadline.share(SEARCH_SHARE), None)
+        reduced.proves_above = above and hull.reductions is not None
+        proves = [reduced.prove_upper] if reduced.proves_above else []
+        reduced.run(reduced.explore, reduced.prove_lower, *proves, reduced.reduce)
+        if reduced._prover and reduced.bracket.lower_proof:
+            self._raise_lower(reduced._prover, reduced.bracket.lower, reduced.bracket.lower_proof)
+        if reduced.bracket.upper_proof and hull.reductions is not None:
+            self.accept(after_reductions(reduced.bracket.upper_proof, hull.reductions))
+        if reduced._interrupted:
             raise KeyboardInterrupt
 
     def prove_by_responses(self) -> None:
@@ -252,7 +254,7 @@ class Run:
             if search and best and is_new and not self._is_tight:
                 self._prove(search, best)
 
-    def _prove(self, search: Search, best: Trial) -> None:
+    def _prove(self, search: Generation, best: Trial) -> None:
         deadline = self.deadline
         if not best.is_bound:
             deadline = deadline.within(CONFIRMATION, f"the proof takes over {CONFIRMATION:g} s")
@@ -268,7 +270,7 @@ class Run:
         else:
             self.accept(proof)
 
-    def _settle_for_estimate(self, search: Search, best: Trial, reason: str) -> None:
+    def _settle_for_estimate(self, search: Generation, best: Trial, reason: str) -> None:
         """Without a proof there is still a decision, and global pricing gives its cost."""
         if self.bracket.upper_proof is not None:
             return
@@ -298,7 +300,7 @@ class Run:
             if x is None and search and search.incumbent:
                 x = np.rint(search.incumbent.point.x)
             bracket = replace(bracket, worst_case=self._prover.worst_case(x))
-        if bracket.lower < short_of(goal, CLOSED):
+        if bracket.lower < short_of(goal, OPTIMAL_GAP):
             subject = "The gap is open" if bracket.upper < math.inf else "The bracket is open"
             notes += [because(NoteKind.OPEN_GAP, subject, reason) for reason in self._why_open()]
         elif bracket.upper_proof is None:

@@ -9,9 +9,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from reformulate.cutting.master import Relaxation
-from reformulate.cutting.model import Pairs
-from reformulate.cutting.search import Node, Search
+from reformulate.cutting.float_problem import Pairs
+from reformulate.cutting.generation import Generation, Node
+from reformulate.cutting.master import MasterSolution
 from reformulate.cutting.snapping import Snapper
 from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
@@ -29,7 +29,7 @@ PROBE = 1e-4
 
 
 class LowerProver:
-    def __init__(self, search: Search, deadline: Deadline) -> None:
+    def __init__(self, search: Generation, deadline: Deadline) -> None:
         self.search, self.model, self.deadline = search, search.model, deadline
         self.snapper = Snapper(search.pricing.induced)
         self.leaves: list[tuple[Extended, tuple[Side, ...], Minorant]] = []
@@ -90,7 +90,9 @@ class LowerProver:
             self.leaves.append((best[0], node.sides, best[1]))
         return best
 
-    def _candidates(self, node: Node, relaxation: Relaxation) -> Iterator[tuple[Pairs, list[Cut]]]:
+    def _candidates(
+        self, node: Node, relaxation: MasterSolution
+    ) -> Iterator[tuple[Pairs, list[Cut]]]:
         """The dual's support; then more and more around it, for when rounding upsets a tie."""
         master, home = self.search.master, self.search.pricing.home.pairs
         missing = ~np.isin(home.groups, relaxation.pairs.groups)
@@ -103,7 +105,7 @@ class LowerProver:
         yield self._with_spares(support, pool, relaxation, 10 * count + 100), master.cuts
 
     def _with_spares(
-        self, support: Pairs, pool: Pairs, relaxation: Relaxation, count: int
+        self, support: Pairs, pool: Pairs, relaxation: MasterSolution, count: int
     ) -> Pairs:
         """Add the tightest pairs, and those that move each coefficient most cheaply."""
         model = self.model
@@ -117,7 +119,7 @@ class LowerProver:
         spares = np.unique(np.concatenate([tightest, rates.argmax(axis=0), rates.argmin(axis=0)]))
         return Pairs.joined([support, pool[spares]])
 
-    def _probes(self, relaxation: Relaxation) -> Iterator[Pairs]:
+    def _probes(self, relaxation: MasterSolution) -> Iterator[Pairs]:
         """The worst pairs a little to each side of the solution."""
         search, point = self.search, relaxation.point
         steps = np.diag(PROBE * np.maximum(1.0, np.abs(point.x)))

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from reformulate.cutting.decisions import recourse_decisions, repaired
+from reformulate.cutting.generation import Generation
 from reformulate.cutting.pricing import Trial
-from reformulate.cutting.search import Search
 from reformulate.deadline import Deadline
 from reformulate.proofs.recourse_proofs import prove_sample_average
 from reformulate.proofs.upper import FiniteProof, prove_upper
@@ -19,7 +19,7 @@ MARGINS = (1e-9, 3e-8, 3e-7, 1e-4)
 LOCAL_MARGINS = (3e-8, 1e-3, 3e-2, 1.0)
 
 
-def prove_above(search: Search, best: Trial, deadline: Deadline) -> FiniteProof | None:
+def prove_above(search: Generation, best: Trial, deadline: Deadline) -> FiniteProof | None:
     """A proof of about the trial's cost, or None. Raises `Undecided` if the prover does."""
     problem, pricing = search.model.problem, search.pricing
     point, size = best.point, max(1.0, abs(best.value))
@@ -40,7 +40,7 @@ def prove_above(search: Search, best: Trial, deadline: Deadline) -> FiniteProof 
     return None
 
 
-def _decisions(search: Search, x: Floats, clearance: float) -> Iterator[Exact]:
+def _decisions(search: Generation, x: Floats, clearance: float) -> Iterator[Exact]:
     """The nearest exact decision, and then one that keeps clear of the cuts on quadratic growth.
 
     Those are tangents to a curved boundary, just past which the cost is infinite.

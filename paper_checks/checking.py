@@ -6,7 +6,7 @@ import difflib
 import re
 from collections.abc import Callable, Sequence
 
-from paper_checks.ledger.rows import Ledger
+from paper_checks.ledger.reports import Ledger
 from reformulate.errors import InputError
 
 EXAMPLES, QUICK_EXAMPLES = 100, 6

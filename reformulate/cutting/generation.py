@@ -14,9 +14,9 @@ from typing import Self
 import numpy as np
 
 from reformulate.backends import highs
-from reformulate.cutting.branching import Part, pins
-from reformulate.cutting.master import Master, Relaxation
-from reformulate.cutting.model import Point
+from reformulate.cutting.branching import Subtree, pins
+from reformulate.cutting.float_problem import Point
+from reformulate.cutting.master import Master, MasterSolution
 from reformulate.cutting.pricing import Pricing, Seed, Trial
 from reformulate.deadline import Deadline
 from reformulate.proofs.lower_weights import Side
@@ -32,6 +32,10 @@ LOCAL_PATIENCE = 12
 SECOND_LOOKS = 3
 # Rounds of cuts for feasibility that a seed may take.
 SEED_ROUNDS = 200
+# A decision that leaves so many times the first box is suspected of falling for ever.
+REACH = 1e3
+# The box grows once the gap within it is this small, sooner if the centre is near its wall.
+OUTWARD_GAP, INWARD_GAP = 1e-2, 1e-4
 
 
 class Ending(Enum):
@@ -42,17 +46,17 @@ class Ending(Enum):
 
 
 @dataclass(eq=False)
-class Node(Part):
+class Node(Subtree):
     """`bound` is in floats, and `relaxation` is what will prove it."""
 
-    relaxation: Relaxation | None = None
+    relaxation: MasterSolution | None = None
     seed: Seed | None = None
 
     def child(self, side: Side) -> Self:
         return replace(super().child(side), seed=None)
 
 
-class Search:
+class Generation:
     """Its attributes are only ever replaced whole, so they make sense after an interruption."""
 
     def __init__(
@@ -74,7 +78,7 @@ class Search:
         # The best trial whose value is sure; the incumbent's may come from a local search.
         self.bounded: Trial | None = None
         self.earlier: list[Trial] = []
-        self.reach = 1e3 * self.master.box
+        self.reach = REACH * self.master.box
 
     def restart(self, pricing: Pricing, deadline: Deadline) -> None:
         """Go on with other pricing. The master's rows stay valid, but no point's cost does."""
@@ -244,4 +248,4 @@ class Search:
         bounded = np.isfinite(upper) & (lower < upper)
         lower, upper, values = lower[bounded], upper[bounded], centre.point.vector[1:][bounded]
         is_outward = (np.abs(2 * values - lower - upper) > (upper - lower) / 2).any()
-        return open_gap <= self.slack(centre.value, 1e-2 if is_outward else 1e-4)
+        return open_gap <= self.slack(centre.value, OUTWARD_GAP if is_outward else INWARD_GAP)
