@@ -30,7 +30,6 @@ from reformulate.proofs.steps import (
     Step,
     Steps,
     Vanishing,
-    coordinates,
 )
 
 FACE_LIMIT = 200_000
@@ -109,15 +108,6 @@ class Prover:
                 waiting += [child for child in outcome.children if child.name not in seen]
                 seen.update(child.name for child in outcome.children)
         return own
-
-    def leaves(self) -> list[Face]:
-        """The faces that were met and not split."""
-        unsplit = (name for name, plan in self._plans.items() if not isinstance(plan, Split))
-        return [self.cone.child(self.cone.whole, coordinates(name)) for name in unsplit]
-
-    def linear_leaf(self, face: Face, form: Any) -> Split | Relax | Leaf | Witness:
-        """The step for a face on which the form is the anchor times a linear function."""
-        return self._linear_leaf(face, form, face.restrict(form))
 
     def _visit(self, face: Face, form: Any) -> Split | Relax | Leaf | Witness:
         if self.try_entrywise and (settled := self._entrywise(face, form)):

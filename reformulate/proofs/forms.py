@@ -129,12 +129,6 @@ class Forms:
     def is_linear(self) -> bool:
         return not self._curvature
 
-    @property
-    def has_one_slope(self) -> bool:
-        """Whether the groups' forms are linear, and differ in their constant alone."""
-        rows = [row[: self.width] for row in self._borders.tolist()]
-        return self.is_linear and rows.count(rows[0]) == len(rows)
-
     @cached_property
     def places(self) -> list[tuple[int, int]]:
         """The entries on and above the diagonal that a piece's form can fill."""

@@ -18,7 +18,6 @@ from reformulate.proofs.face_splitting import Prover, Witness
 from reformulate.proofs.facial_reduction import Reduction
 from reformulate.proofs.forms import Forms, PairCones
 from reformulate.proofs.hints import Products, hinted_leaf
-from reformulate.proofs.linear_leaves import LinearLeaves
 from reformulate.proofs.norm_rows import NormProver
 from reformulate.proofs.recourse_proofs import (
     Numbers,
@@ -27,7 +26,7 @@ from reformulate.proofs.recourse_proofs import (
     dot,
     is_decision,
 )
-from reformulate.proofs.steps import GroupSteps, Leaf, Steps, Tangent
+from reformulate.proofs.steps import GroupSteps, Steps, Tangent
 from reformulate.proofs.tables import Tables
 from reformulate.rational.arrays import ZERO, Exact, exact, fraction, to_fmpq, zeros
 
@@ -172,29 +171,18 @@ class _Claim:
 
     def _by_group(self, cell: int, forms: Forms, groups: list[list[int]]) -> CellProof | None:
         """The proofs where each group has cones of its own."""
-        claims, known = self._claims(forms), dict[int, LinearLeaves]()
-        is_alike = forms.has_one_slope and not self.problem.recourse.Q.any() and len(groups) > 1
+        claims = self._claims(forms)
         own: list[dict[int, Steps]] = [{} for _ in claims]
         for group, *_ in groups:
             cones = PairCones.of(self.problem, cell, group)
             for number, (kind, form_of) in enumerate(claims):
-                self.deadline.check()
-                form, leaves = form_of(group), known.get(number)
-                if leaves is None or (steps := leaves.steps(cones, kind, form)) is None:
-                    is_linear = not is_alike and (forms.is_linear or not number)
-                    prover = cones.prover(getattr(cones, kind), self.deadline, is_linear=is_linear)
-                    steps = self._steps(prover, cones, forms, form, (cell, number - 1), group)
-                    if steps is None:
-                        return None
-                    if is_alike and leaves is None:
-                        known[number] = LinearLeaves(cones, prover, steps, self.deadline)
-                    else:
-                        # An empty leaf undoes a shared step that this group's proof does without.
-                        blanks = dict.fromkeys(leaves.shared if leaves else (), Leaf({}))
-                        steps = {**blanks, **prover.shared, **steps}
-                own[number][group] = steps
-        shared = (known[k].shared if k in known else {} for k in range(len(claims)))
-        feasibility, *pieces = map(GroupSteps, shared, own)
+                is_linear = forms.is_linear or not number
+                prover = cones.prover(getattr(cones, kind), self.deadline, is_linear=is_linear)
+                steps = self._steps(prover, cones, forms, form_of(group), (cell, number - 1), group)
+                if steps is None:
+                    return None
+                own[number][group] = {**prover.shared, **steps}
+        feasibility, *pieces = (GroupSteps({}, steps) for steps in own)
         return CellProof(feasibility, tuple(pieces))
 
     def _steps(

@@ -61,10 +61,8 @@ def test_a_generated_instance_closes_where_the_oracle_says(family, count):
 def test_a_set_without_an_interior_closes(rows, value):
     problem = reformulate.loads(text(*rows))
     solution = solve(problem)
+    assert_proved(problem, solution)
     assert solution.lower <= value <= solution.upper
-    assert solution.upper - solution.lower < 1e-3
-    if "pos" not in rows[-1]:
-        assert_proved(problem, solution)
 
 
 def test_a_tail_bound_has_the_value_of_its_one_atom():
