@@ -25,6 +25,8 @@ OPTIONS = {
     "mip_abs_gap": 1e-8,
     "small_matrix_value": 1e-12,
 }
+# Where each solve takes a few pivots, scaling and steepest-edge weights cost more than they save.
+FOR_MANY_SOLVES = {"simplex_dual_edge_weight_strategy": 0, "simplex_scale_strategy": 0}
 # What to change, one after the other, when the simplex method loses its way.
 RESCUES: tuple[dict[str, Any], ...] = (
     {},
@@ -60,18 +62,27 @@ def first(count: int) -> Any:
 def add_rows(program: Any, values: Floats, columns: Indices, lower: Floats, upper: Floats) -> None:
     """Add a row for each row of `values`; `columns` broadcasts against it, and says where."""
     present = np.abs(values) > OPTIONS["small_matrix_value"]
-    counts = present.sum(axis=1)
-    status = program.addRows(
-        len(values),
-        lower,
-        upper,
-        int(counts.sum()),
-        (np.cumsum(counts) - counts).astype(np.int32),
-        np.broadcast_to(columns, values.shape)[present].astype(np.int32),
-        values[present],
-    )
+    places = np.broadcast_to(columns, values.shape)[present]
+    add_sparse_rows(program, np.nonzero(present)[0], places, values[present], lower, upper)
+
+
+def add_sparse_rows(
+    program: Any, rows: Indices, columns: Indices, values: Floats, lower: Floats, upper: Floats
+) -> None:
+    """The same from a list of entries, in the order of their rows."""
+    starts = np.searchsorted(rows, np.arange(len(lower))).astype(np.int32)
+    entries = len(values), starts, columns.astype(np.int32), values
+    status = program.addRows(len(lower), lower, upper, *entries)
     if status == highspy.HighsStatus.kError:
         raise Undecided("the data's magnitudes are beyond the range of the LP solver")
+
+
+def add_columns(program: Any, values: Floats) -> None:
+    """Add non-negative columns of no cost, with these entries in the first rows."""
+    count, (columns, rows) = values.shape[1], np.nonzero(values.T)
+    starts = np.searchsorted(columns, np.arange(count)).astype(np.int32)
+    still, entries = np.zeros(count), (rows.astype(np.int32), values[rows, columns])
+    program.addCols(count, still, still, np.full(count, np.inf), len(rows), starts, *entries)
 
 
 def set_integers(program: Any, columns: Indices, integer: bool) -> None:

@@ -44,10 +44,11 @@ def branch_and_bound(
 
     `relax` raises a node's bound, and returns a variable to branch on with its fractional value,
     or None if the node is settled. A node whose bound reaches `cutoff` needs no work. While
-    `is_diving`, the nearer child comes next.
+    `is_diving`, the nearer child comes next. A tree that was stopped goes on from its leaves.
     """
-    order, leaves = itertools.count(), 1
-    waiting = [(root.bound, next(order), root)]
+    order = itertools.count()
+    waiting = sorted((leaf.bound, next(order), leaf) for leaf in root.leaves())
+    leaves = len(waiting)
     while waiting:
         node = heapq.heappop(waiting)[-1]
         if node.bound >= cutoff() or (fractional := relax(node)) is None:

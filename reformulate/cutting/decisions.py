@@ -56,7 +56,7 @@ def repaired_or_cuts(
     last = None
     for _ in range(MOST_ROUNDS):
         induced.deadline.check()
-        decision = _snapped(model, x, rows)
+        decision = snapped(model, x, rows)
         if decision is None or induced.complete:
             return last if decision is None else decision, cuts
         if model.problem.is_sample_average:
@@ -77,7 +77,8 @@ def repaired_or_cuts(
     raise Undecided("no exactly feasible decision was found")
 
 
-def _snapped(model: FloatProblem, x: Floats, cuts: list[Exact]) -> Exact | None:
+def snapped(model: FloatProblem, x: Floats, cuts: list[Exact]) -> Exact | None:
+    """An exact decision near `x`, with its integers, in which `row @ (1, x) <= 0` for each cut."""
     first = model.problem.first_stage
     rows = np.vstack([np.column_stack([-first.b, first.A]), *cuts])
     whole, free = first.integer, ~first.integer
@@ -88,10 +89,10 @@ def _snapped(model: FloatProblem, x: Floats, cuts: list[Exact]) -> Exact | None:
         np.concatenate([first.equality, np.zeros(len(cuts), bool)]),
         np.zeros(free.sum(), bool),
     )
-    snapped = rest.snap(x[free], simple_fractions(x[free]))
-    if snapped is None:
+    near = rest.snap(x[free], simple_fractions(x[free]))
+    if near is None:
         return None
-    decision[free] = snapped
+    decision[free] = near
     return decision
 
 

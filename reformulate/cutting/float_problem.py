@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -127,6 +127,12 @@ class FloatProblem:
         for n, matrix in self.Tx.items():
             largest[n] = max(largest[n], np.abs(matrix).max(initial=0.0))
         return np.where(first.integer, np.clip(largest / 100, 1.0, MOST_LEVERAGE), 1.0)
+
+    @property
+    def relaxed(self) -> Problem:
+        """The problem with no integer variable."""
+        first = self.problem.first_stage
+        return replace(self.problem, first_stage=replace(first, integer=np.zeros(first.size, bool)))
 
     @cached_property
     def first_stage(self) -> Polyhedron:

@@ -78,6 +78,8 @@ class Generation:
         # The best trial whose value is sure; the incumbent's may come from a local search.
         self.bounded: Trial | None = None
         self.earlier: list[Trial] = []
+        # The latest centre, from which a search that was stopped can go on.
+        self.centre: Trial | None = None
         self.reach = REACH * self.master.box
 
     def restart(self, pricing: Pricing, deadline: Deadline) -> None:
@@ -113,7 +115,7 @@ class Generation:
     def evaluate(self, point: Point, other: Point) -> Trial | None:
         """Give the master what pricing finds at `point`; None if the cost there is infinite."""
         model, master, pricing = self.model, self.master, self.pricing
-        if master.add_cuts(pricing.induced.cuts(point.x), point) or pricing.obstacle:
+        if master.add_cuts(pricing.cuts(point.x), point) or pricing.obstacle:
             return None
         if (finite := pricing.made_finite(point, master)) is None:
             return None
@@ -140,6 +142,9 @@ class Generation:
             return trial
         levels = np.maximum(trial.levels, self.master.levels(trial.point))
         return replace(trial, levels=levels, value=self.model.objective(trial.point, levels))
+
+    def revise(self) -> None:
+        self.incumbent = self._revised(self.incumbent)
 
     def _seeded(self, sides: tuple[Side, ...]) -> Seed | None:
         """Pricing's own solution of this part of the first stage, once the recourse is feasible."""
@@ -197,6 +202,7 @@ class Generation:
             elif node.bound == -math.inf:
                 node.relaxation = relaxation
             self.incumbent, centre = self._revised(self.incumbent), self._revised(centre)
+            self.centre = centre
             self.report()
             point = relaxation.point
             if branching and centre and np.abs(centre.point.x - point.x)[self.integer].max() > 0.5:

@@ -39,11 +39,15 @@ class _Rays:
 
 
 class Induced:
-    def __init__(self, model: FloatProblem, deadline: Deadline) -> None:
+    def __init__(self, model: FloatProblem, deadline: Deadline, *, lists_rays: bool = True) -> None:
         self.model, self.deadline = model, deadline
-        self.complete = bool(complete_recourse(model.problem).holds)
+        self._most_rays = RAY_LIMIT if lists_rays else 0
         self.cells = [CellModel(model, k) for k in range(len(model.tables.cells))]
         self._multipliers: dict[tuple[Fraction, ...], Exact] = {}
+
+    @cached_property
+    def complete(self) -> bool:
+        return bool(complete_recourse(self.model.problem).holds)
 
     @cached_property
     def blocks(self) -> list[Component]:
@@ -68,7 +72,7 @@ class Induced:
         for p, factor in dual_factors(block.model):
             if not has_rays(factor):
                 continue
-            found = factor.recession_cone.generators(RAY_LIMIT, self.deadline)
+            found = factor.recession_cone.generators(self._most_rays, self.deadline)
             if found is None:
                 probe = Duals(block.model, PROBES, complete=False)
                 continue

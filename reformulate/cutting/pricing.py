@@ -32,6 +32,7 @@ class Effort:
 
 THOROUGH = Effort(vertices=4_000, faces=60_000, work=2e9)
 AFFORDABLE = Effort(vertices=500, faces=6_000, work=3e7)
+LOCAL = Effort(vertices=0, faces=0, work=3e7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +81,10 @@ class Pricing(ABC):
 
     def suggest(self, groups: Indices, xi: Floats, point: Point) -> None:  # noqa: B027
         """Take note of scenarios and a point from elsewhere, which are likely to be good."""
+
+    def cuts(self, x: Floats) -> list[Cut]:
+        """Those that keep the recourse feasible, and that `x` seems to violate."""
+        return self.induced.cuts(x)
 
     def seed(self, master: Master, sides: Sequence[Side]) -> Seed | None:
         """The solution of a whole part of the first stage at once, where that is possible."""

@@ -77,9 +77,8 @@ def bound_below(
 
 def refuted(problem: Problem, deadline: Deadline) -> LowerProof | None:
     """A proof that every decision costs `inf`, even where one is feasible but for rounding."""
-    first, origin = problem.first_stage, np.zeros(problem.first_stage.size)
-    relaxed = replace(problem, first_stage=replace(first, integer=np.zeros(first.size, bool)))
-    induced = Induced(FloatProblem(relaxed), deadline)
+    origin = np.zeros(problem.first_stage.size)
+    induced = Induced(FloatProblem(FloatProblem(problem).relaxed), deadline)
     decision, cuts = repaired_or_cuts(induced, origin, ())
     if decision is not None or (leaf := refutation(problem, cuts, (), deadline)) is None:
         return None

@@ -92,6 +92,7 @@ class Climbs:
         self.random = np.random.default_rng(0)
         self.hints = self.model.samples
         self.last: dict[float, Floats] = {}
+        self._hinted: set[float] = set()
 
     def suggest(self, samples: Indices, xi: Floats) -> None:
         """Scenarios, perhaps outside the support, from which these samples should climb first."""
@@ -99,6 +100,7 @@ class Climbs:
         order = np.argsort(np.linalg.norm(xi - self.model.samples[samples], axis=1))
         moves[samples[order]] = (xi - self.model.samples[samples])[order]
         self.hints = self.block.support.best(2 * moves, 1.0, self.model.samples)
+        self._hinted.clear()
 
     def floor(self, x: Floats) -> tuple[float, Floats]:
         """Nothing is known of the cost's growth: a climb that meets it ends at a far pair."""
@@ -136,6 +138,7 @@ class Climbs:
         else:
             lengths = self.model.radius * self.random.lognormal(size=(len(moves), 1))
             xi = self.block.support.best(2 * lengths * moves, 1.0, centres)
-        if slope not in self.last:
+        if slope not in self._hinted:
+            self._hinted.add(slope)
             xi[: len(self.hints)] = self.hints
         return xi

@@ -25,8 +25,10 @@ from reformulate.proofs.lower import (
 )
 from reformulate.proofs.recourse_proofs import ResponseProof, SampleAverageProof
 from reformulate.proofs.steps import GroupSteps, steps_to_json
+from reformulate.proofs.trees import Knots, Leaf, Node, PricingTree, Split, TreeProof
 from reformulate.proofs.upper import Majorant, UnboundedProof, UpperProof
 from reformulate.rational.arrays import Extended, fraction, to_fmpq
+from reformulate.rational.sparse import Vector
 
 FORMAT = "reformulate-certificate"
 VERSION = 2
@@ -146,6 +148,27 @@ def _reduction(proof: Reduction) -> dict[str, Any]:
     }
 
 
+def _sparse(vector: Vector) -> dict[str, Any]:
+    return {"at": list(vector), "values": list(map(str, vector.values()))}
+
+
+def _pricing_node(node: Node) -> list[Any]:
+    match node:
+        case Split(entry, value):
+            return ["split", entry, str(value)]
+        case Knots(entry):
+            return ["knots", entry]
+        case Leaf(decision, multipliers):
+            return ["leaf", decision, *map(str, multipliers)]
+        case _:
+            assert_never(node)
+
+
+def _pricing_tree(tree: PricingTree) -> dict[str, Any]:
+    nodes = list(map(_pricing_node, tree.nodes))
+    return {"decisions": list(map(_sparse, tree.decisions)), "nodes": nodes}
+
+
 def _upper(proof: UpperProof) -> dict[str, Any]:
     head = {"value": _text(-_shortened(-proof.value))}
     decision = {"x": _texts(proof.x), "theta": _text(proof.theta)}
@@ -168,5 +191,10 @@ def _upper(proof: UpperProof) -> dict[str, Any]:
             dual = {"multipliers": _texts(proof.multipliers), "levels": _texts(proof.levels)}
             proofs = {"reductions": list(map(_reduction, proof.reductions)), "cells": cells}
             return {"kind": "majorant", **head, **decision, **dual, **proofs}
+        case TreeProof():
+            down, up = ([v if v is None else _sparse(v) for v in way] for way in proof.responses)
+            ranges = {"multipliers": _texts(proof.multipliers), "down": down, "up": up}
+            trees = {"trees": list(map(_pricing_tree, proof.trees)), "cells": proof.cells}
+            return {"kind": "trees", **head, **decision, **ranges, **trees}
         case _:
             assert_never(proof)

@@ -28,6 +28,7 @@ from reformulate.proofs.recourse_proofs import (
 )
 from reformulate.proofs.steps import GroupSteps, Steps, Tangent
 from reformulate.proofs.tables import Tables
+from reformulate.proofs.trees import TreeProof
 from reformulate.rational.arrays import ZERO, Exact, exact, fraction, to_fmpq, zeros
 
 
@@ -55,7 +56,7 @@ class Majorant:
     reductions: tuple[Reduction, ...] = ()
 
 
-FiniteProof: TypeAlias = Majorant | SampleAverageProof | ResponseProof
+FiniteProof: TypeAlias = Majorant | TreeProof | SampleAverageProof | ResponseProof
 
 
 @dataclass(frozen=True, eq=False)

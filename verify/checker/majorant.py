@@ -29,17 +29,22 @@ def majorant(model: Model, proof: Entry, decision: Decision) -> Any:
     return mean
 
 
+def priced_offsets(model: Model, statement: Statement, prices: Entry) -> tuple[list[Any], Any]:
+    """The multipliers `y`, and `y'g`, which no distribution's mean of `-y'F` exceeds."""
+    y = prices.numbers(len(statement.offsets))
+    model.allowance.earn(y)
+    statement.require_in_cones(model, prices, y, dual=True)
+    priced = combination(zip(y, statement.offsets, strict=True))
+    prices.require(set(priced) <= {ONE}, "the auxiliary variables do not cancel")
+    return y, priced.get(ONE, 0)
+
+
 def _priced(
     model: Model, statement: Statement, proof: Entry
 ) -> tuple[Any, list[tuple["CellClaims", Quadratic]]]:
     """A bound on the mean of `level - y'F`; and for each cell its claims, and `-y'F`."""
-    prices = proof["multipliers"]
-    y = prices.numbers(len(statement.offsets))
+    y, offset = priced_offsets(model, statement, proof["multipliers"])
     levels = proof["levels"].numbers(len(statement.weights))
-    model.allowance.earn(y)
-    statement.require_in_cones(model, prices, y, dual=True)
-    priced_offsets = combination(zip(y, statement.offsets, strict=True))
-    prices.require(set(priced_offsets) <= {ONE}, "the auxiliary variables do not cancel")
     penalties = [
         (
             CellClaims(PairCones(model, cell, statement.width), statement.samples, levels),
@@ -47,7 +52,7 @@ def _priced(
         )
         for cell in statement.cells
     ]
-    return priced_offsets.get(ONE, 0) + dot(statement.weights, levels), penalties
+    return offset + dot(statement.weights, levels), penalties
 
 
 def _reduce(model: Model, statement: Statement, proof: Entry) -> None:

@@ -163,9 +163,15 @@ class Entry:
             self.malformed("expected a rational as a string, such as '-2' or '1/3'")
         return fmpq(text)
 
-    def numbers(self, count: int | None) -> list[Any]:
+    def indices(self, count: int) -> list[int]:
+        listed = self.value if isinstance(self.value, list) else [None]
+        if all(type(k) is int and 0 <= k < count for k in listed):
+            return listed
+        return [item.index(count) for item in self.items()]
+
+    def numbers(self, count: int | None, bits: int = MAX_SUM_BITS) -> list[Any]:
         numbers = [item.number() for item in self.items(count)]
-        self.limit_denominator(numbers, MAX_SUM_BITS)
+        self.limit_denominator(numbers, bits)
         return numbers
 
     def sparse(self, rank: int, order: int) -> dict[tuple[int, ...], Any]:

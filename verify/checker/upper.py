@@ -9,10 +9,16 @@ from verify.checker.majorant import majorant
 from verify.checker.model import Decision, Model
 from verify.checker.reader import Entry
 from verify.checker.recourse_proofs import responses, sample_average
+from verify.checker.trees import trees
 
 # For each kind of proof of a finite bound, its check. That bounds the worst-case mean disutility.
 Kinds = Mapping[str, Callable[[Any, Entry, Decision], Any]]
-KINDS: Kinds = {"majorant": majorant, "sample-average": sample_average, "responses": responses}
+KINDS: Kinds = {
+    "majorant": majorant,
+    "trees": trees,
+    "sample-average": sample_average,
+    "responses": responses,
+}
 
 
 def upper_bound(model: Model, proof: Entry, kinds: Kinds = KINDS) -> Any:

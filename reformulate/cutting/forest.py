@@ -1,0 +1,183 @@
+"""The trees that bound the cost of one decision: one for each cell, piece and group."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import fmpq
+
+from reformulate.cutting.node_program import NodeProgram
+from reformulate.cutting.recourse_program import RecourseProgram
+from reformulate.cutting.separable_cells import SeparableCells
+from reformulate.cutting.spatial import SpatialSearch
+from reformulate.deadline import NEVER, Deadline
+from reformulate.proofs.dual_cones import in_dual_cones
+from reformulate.proofs.recourse_proofs import is_decision
+from reformulate.proofs.separable import PricedMoments
+from reformulate.proofs.trees import (
+    FixedDecision,
+    PricingProblem,
+    PricingTree,
+    TreeProof,
+    tree_value,
+)
+from reformulate.rational.arrays import Exact, Floats, floats
+from reformulate.rational.sparse import Vector
+
+
+class Place(NamedTuple):
+    cell: int
+    piece: int
+    group: int
+
+
+@dataclass(frozen=True, eq=False)
+class Grown:
+    """`bound` is what `tree` proves. `found` and `scenarios` are as in `SpatialSearch`."""
+
+    tree: PricingTree | None
+    bound: Any
+    found: float
+    scenarios: list[Floats]
+    is_open: bool
+
+
+class Forest:
+    """Groups whose cells and prices differ only in a constant share the tree of the first."""
+
+    def __init__(self, cells: list[SeparableCells], x: Exact, theta: Fraction, y: Exact) -> None:
+        self.cells, self.model, self.x, self.theta, self.y = cells, cells[0].model, x, theta, y
+        self.fixed = FixedDecision(self.model.problem, x)
+        self._priced = [cell.priced(floats(y)) for cell in cells]
+        self._programs: dict[tuple[int, int, bool], tuple[NodeProgram, int]] = {}
+        self._searches: dict[Place, SpatialSearch] = {}
+        # Seconds that a node takes to prove, for each that it takes to find.
+        self._proving = 1.0
+        tables, count = self.model.tables, len(self.model.weights)
+        self._moments = [
+            [PricedMoments.of(tables, cell.index, y, group) for group in range(count)]
+            for cell in cells
+        ]
+        self.leaders = []
+        for cell, moments in zip(cells, self._moments, strict=True):
+            alike = not cell.table.moves_with_sample and all(
+                each.linear == moments[0].linear for each in moments
+            )
+            leaders = np.zeros(count, int)
+            for twins in [] if alike else tables.twins:
+                leaders[twins] = twins[0]
+            self.leaders.append(leaders)
+        self.places = [
+            Place(cell, piece, group)
+            for cell, leaders in enumerate(self.leaders)
+            for group in np.unique(leaders).tolist()
+            for piece in range(len(self.model.slopes))
+        ]
+
+    def targets(self, levels: Floats) -> dict[Place, float]:
+        """For each tree, the bound that keeps all of its groups within these levels."""
+        model, found = self.model, dict[Place, float]()
+        offsets = model.intercepts - model.slopes * float(self.theta)
+        for cell, (leaders, priced) in enumerate(zip(self.leaders, self._priced, strict=True)):
+            least = np.full(len(levels), np.inf)
+            np.minimum.at(least, leaders, levels - priced[2])
+            for group in np.unique(leaders).tolist():
+                for piece, offset in enumerate(offsets.tolist()):
+                    found[Place(cell, piece, group)] = least[group] - offset
+        return found
+
+    @cached_property
+    def responses(self) -> list[list[Vector | None]]:
+        """The cheapest for a unit move of each entry down, and up."""
+        model, K = self.model, self.model.tables.K
+        program, T = RecourseProgram(model, model.Q @ model.samples[0] + model.q), model.T(floats(self.x))
+
+        def response(k: int, sign: int) -> Vector | None:
+            if (solution := program.solve(sign * T[:, k], NEVER)) is None:
+                return None
+            move = dict.fromkeys(range(K), fmpq()) | {k: fmpq(sign)}
+            point = np.append(sign * np.eye(K)[k], solution.col_value)
+            found = self.fixed.moves.near(point, move, held=True)
+            return found if found and self.fixed.is_response(found, k, sign) else None
+
+        return [[response(k, sign) for k in range(K)] for sign in (-1, 1)]
+
+    def _program(self, place: Place, with_rows: bool) -> NodeProgram:
+        key = place.cell, place.piece, with_rows
+        program, group = self._programs.get(key, (None, -1))
+        if program is None:
+            slope = self.model.slopes[place.piece]
+            program = NodeProgram(self.cells[place.cell], floats(self.x), slope, with_rows=with_rows)
+        if group != place.group:
+            curvatures, linear, _ = self._priced[place.cell]
+            program.set_group(place.group, curvatures, linear[place.group])
+        self._programs[key] = program, place.group
+        return program
+
+    def grow(
+        self, place: Place, target: float, tolerance: float, seconds: float, most: int, deadline: Deadline
+    ) -> Grown:
+        """Go on with a tree, and prove it, in about so many seconds and up to `most` nodes."""
+        if place not in self._searches:
+            problem = PricingProblem(
+                self.fixed,
+                self.cells[place.cell].exact[place.group],
+                self._moments[place.cell][place.group],
+                self.model.problem.risk.slopes[place.piece],
+                self.responses,
+            )
+            self._searches[place] = SpatialSearch(problem, partial(self._program, place))
+        search, began = self._searches[place], time.monotonic()
+        search.found = max(search.found, target)
+        while search.is_open(tolerance) and search.size < most:
+            search.step(tolerance, deadline)
+            if time.monotonic() - began > seconds / (1 + self._proving):
+                break
+        grown = time.monotonic()
+        tree = search.proof(deadline)
+        bound = tree and search.problem.bound(tree, deadline)
+        if grown - began > seconds / 4:
+            self._proving = (self._proving + (time.monotonic() - grown) / (grown - began)) / 2
+        scenarios, search.scenarios = search.scenarios, []
+        is_open = search.is_open(tolerance) and search.size < most
+        return Grown(None if bound is None else tree, bound, search.found, scenarios, is_open)
+
+    def peaks(self, values: dict[Place, Any], constants: Any) -> list[list[Any]]:
+        """For each piece and group, the greatest value on any cell, with the moments' constant."""
+        return [
+            [
+                max(
+                    values[Place(cell, piece, int(leaders[group]))] + constants(cell, group)
+                    for cell, leaders in enumerate(self.leaders)
+                )
+                for group in range(len(self.model.weights))
+            ]
+            for piece in range(len(self.model.slopes))
+        ]
+
+    def levels(self, values: dict[Place, float]) -> Floats:
+        model, peaks = self.model, self.peaks(values, lambda cell, i: self._priced[cell][2][i])
+        offsets = model.intercepts - model.slopes * float(self.theta)
+        return floats((floats(peaks) + offsets[:, None]).max(axis=0))
+
+    def proof(self, grown: dict[Place, Grown]) -> TreeProof | None:
+        """From a proved tree for every place."""
+        problem, trees = self.model.problem, [each.tree for each in grown.values() if each.tree]
+        if len(trees) < len(grown) or not is_decision(problem, self.x):
+            return None
+        if not in_dual_cones(self.model.tables, self.y):
+            return None
+        bounds = {place: each.bound for place, each in grown.items()}
+        peaks = self.peaks(bounds, lambda cell, group: self._moments[cell][group].constant)
+        numbers = {place: number for number, place in enumerate(grown)}
+        cells = [
+            [[numbers[Place(cell, t, i)] for i in leaders.tolist()] for t in range(len(peaks))]
+            for cell, leaders in enumerate(self.leaders)
+        ]
+        value = tree_value(problem, self.x, self.theta, self.y, peaks)
+        return TreeProof(value, self.x, self.theta, self.y, self.responses, trees, cells)

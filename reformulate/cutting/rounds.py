@@ -1,0 +1,268 @@
+"""The exact route for dual polyhedra too large to list: both bounds early, then the weaker one.
+
+The master and a local search raise the lower bound. Branch and bound at their best decision lowers
+the upper one, and hands back any scenario that the local search missed. Each gets slices of time
+that grow, and every slice ends with a proof.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from reformulate.accuracy import OPTIMAL_GAP
+from reformulate.cutting import integers
+from reformulate.cutting.affine_rule import prove_by_rule
+from reformulate.cutting.alternating import AlternatingPricing, can_alternate
+from reformulate.cutting.bracket import Bracket
+from reformulate.cutting.cell_pricing import pricing_for
+from reformulate.cutting.decisions import snapped
+from reformulate.cutting.float_problem import FloatProblem, Point
+from reformulate.cutting.forest import Forest, Grown, Place
+from reformulate.cutting.generation import Ending, Generation
+from reformulate.cutting.growers import Growers
+from reformulate.cutting.induced import Induced
+from reformulate.cutting.pricing import LOCAL, Trial
+from reformulate.cutting.separable_cells import separable_cells
+from reformulate.cutting.stages import NEAR, ROOT_GAP, Progress, Stages, short_of
+from reformulate.deadline import Deadline
+from reformulate.errors import Undecided
+from reformulate.problem.standard import Problem
+from reformulate.rational.arrays import floats
+from reformulate.rational.rounding import decimal_within
+
+# Seconds of the first slice on either side, and how they grow.
+FIRST_SLICE, GROWTH = 0.5, 2.5
+# The master's share of what is left of a time limit, and the most that any slice takes of it.
+MASTER_SHARE, LAST_SHARE = 0.45, 0.95
+# Relative to max(1, |value|): how far a tree's bound may stay above the worst pair found, and by
+# how much another decision must be better to be worth new trees. Together they close the bracket.
+TREE_GAP, WORTH_NEW_TREES = OPTIMAL_GAP / 10, OPTIMAL_GAP / 3
+# The trees of one proof hold about so many numbers at most, well within a certificate's limits.
+MOST_NUMBERS = 8_000_000
+# Decisions in a row whose trees may turn out infinite without teaching the master anything.
+MOST_FAILURES = 3
+
+
+class Rounds(Stages):
+    """`publish` gets the bracket whenever it improves."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        deadline: Deadline,
+        progress: Progress | None,
+        publish: Callable[[Bracket], None],
+        growers: Growers,
+    ) -> None:
+        super().__init__(problem, None, deadline, progress)
+        self.proves_above, self._publish, self._growers = True, publish, growers
+        self._model = FloatProblem(problem)
+        self._cells = separable_cells(self._model)
+        self._is_settled, self._has_tried_rule, self._failures = False, False, 0
+        self._centre: Trial | None = None
+        self._forest: Forest | None = None
+        self._grown: dict[Place, Grown] = {}
+        # The forest's point, what it costs at least, and the seconds spent on it and planned next.
+        self._point: Point | None = None
+        self._cost, self._spent, self._seconds = math.inf, 0.0, FIRST_SLICE
+
+    def first_bounds(self) -> None:
+        """Any proved bounds, and a decision."""
+        model, induced = self._model, Induced(self._model, self.deadline, lists_rays=False)
+        x = snapped(model, np.zeros(len(model.c)), [])
+        if x is None:
+            x = snapped(FloatProblem(model.relaxed), np.zeros(len(model.c)), [])
+        if x is None:
+            raise Undecided("no decision meets the first stage")
+        if self._cells and can_alternate(self._cells):
+            pricing = AlternatingPricing(induced, self._cells, floats(x))
+        else:
+            pricing = pricing_for(induced, LOCAL, floats(x))  # type: ignore[assignment]
+        self._search = Generation(pricing, floats(x), math.inf, self.deadline, self._report)
+        seconds = FIRST_SLICE
+        while not (self._search.incumbent or self._is_settled):
+            self._raise(seconds)
+            seconds *= GROWTH
+        self._lower(FIRST_SLICE if self._is_settled else 0.0)
+
+    def improve(self) -> None:
+        search, seconds = self._search, FIRST_SLICE
+        while search is not None and not self._interrupted and not self._is_closed:
+            self.deadline.check()
+            if not self._is_settled and self._is_lower_weaker(search):
+                seconds *= GROWTH
+                self._raise(min(seconds, MASTER_SHARE * self.deadline.remaining))
+                continue
+            # A decision that is still moving gets no more than the master had.
+            most = math.inf if self._is_settled else seconds
+            if not self._lower(min(self._seconds, most)) and self._is_settled:
+                return
+
+    @property
+    def _is_closed(self) -> bool:
+        return self.bracket.lower >= short_of(self.bracket.upper, OPTIMAL_GAP * 0.9)
+
+    def _is_lower_weaker(self, search: Generation) -> bool:
+        """By the local search's estimate. Without a time limit, trees wait for the last decision."""
+        if search.incumbent is None or math.isinf(self.deadline.moment):
+            return True
+        estimate = search.incumbent.value
+        below, above = estimate - float(self.bracket.lower), float(self.bracket.upper) - estimate
+        is_early = self._master_seconds < MASTER_SHARE * (self._master_seconds + self.deadline.remaining)
+        return (is_early and below > above / 50) or below > above or not self._can_lower
+
+    _master_seconds = 0.0
+    _can_lower = True
+
+    def _raise(self, seconds: float) -> None:
+        search, began = self._search, time.monotonic()
+        assert search is not None
+        search.master.deadline = ending = self.deadline.within(seconds, self.deadline.reason)
+        try:
+            self._converge_on(search)
+            self._is_settled = True
+        except Undecided:
+            if not ending.passed:
+                self._is_settled = True
+                raise
+        finally:
+            search.master.deadline, self._can_lower = self.deadline, True
+            self._centre = search.centre
+        bound = min(leaf.bound for leaf in search.root.leaves())
+        estimate = search.incumbent.value if search.incumbent else math.inf
+        held = float(self.bracket.lower)
+        if bound > held and (self._is_settled or not bound - held < (estimate - held) / 10):
+            self._proved = None
+            self.prove_lower()
+            self._tell()
+        self._master_seconds += time.monotonic() - began
+
+    def _converge_on(self, search: Generation) -> None:
+        integer = bool(search.integer.any())
+        if not search.root.children:
+            ending = search.converge(search.root, self._centre, ROOT_GAP if integer else None)
+            if ending is Ending.DIVERGED:
+                raise Undecided(ending.value)
+            if ending is Ending.STALLED:
+                self._reasons.append(search.pricing.obstacle or ending.value)
+        if integer and not integers.branch_and_bound(search):
+            self._reasons.append("the tree of integer decisions grew too large to be a proof")
+
+    def _lower(self, seconds: float) -> bool:
+        """One slice for the upper bound. False if there was nothing left to do."""
+        search = self._search
+        self._can_lower = False
+        if search is None or search.incumbent is None:
+            return False
+        scale = max(1.0, abs(search.incumbent.value))
+        is_behind = self._cost - search.incumbent.value > WORTH_NEW_TREES * scale
+        has_time = self.deadline.remaining > 2 * self._spent or not self._open_places
+        if self._forest is None or (is_behind and has_time):
+            self._plant(search, search.incumbent)
+            seconds = min(seconds, self._seconds)
+        if self._needs_rule(search.incumbent):
+            self._has_tried_rule = self._can_lower = True
+            self._by_rule(search.incumbent)
+            return True
+        if self._forest is None or self._point is None or not self._open_places:
+            return False
+        self._can_lower, began = True, time.monotonic()
+        forest, targets = self._forest, self._forest.targets(search.master.levels(self._point))
+        tolerance = TREE_GAP * scale
+        seconds = min(seconds, LAST_SHARE * self.deadline.remaining)
+        if seconds * (1 + GROWTH / 2) > self.deadline.remaining:
+            seconds = LAST_SHARE * self.deadline.remaining
+        most = MOST_NUMBERS // (2 * self._model.tables.K + 10) // len(targets)
+        jobs = {place: targets[place] for place in self._open_places}
+        try:
+            for place, grown in self._growers.grow(forest, jobs, tolerance, seconds, most, self.deadline):
+                self._keep(place, grown)
+        finally:
+            if len(self._grown) == len(targets) and (proof := forest.proof(self._grown)):
+                self.accept(proof)
+                self._tell()
+        self._spent += time.monotonic() - began
+        self._seconds = max(self._seconds, GROWTH * self._spent)
+        self._learn(search, forest, list(jobs), scale)
+        return True
+
+    @property
+    def _open_places(self) -> list[Place]:
+        every = self._forest.places if self._forest else []
+        return [p for p in every if p not in self._grown or self._grown[p].is_open]
+
+    def _keep(self, place: Place, grown: Grown) -> None:
+        """A worker that had to start the tree anew may come back with a weaker one."""
+        held = self._grown.get(place)
+        if held and held.tree and (grown.tree is None or held.bound < grown.bound):
+            grown = replace(grown, tree=held.tree, bound=held.bound)
+        self._grown[place] = grown
+
+    def _plant(self, search: Generation, best: Trial) -> None:
+        self._forest, self._grown, self._point = None, {}, best.point
+        self._cost, self._spent, self._seconds = best.value, 0.0, FIRST_SLICE
+        if self._cells is None or self._failures == MOST_FAILURES:
+            return
+        width, margin = 1 + len(best.point.x), NEAR * max(1.0, abs(best.value)) / 10
+        cuts = [cut.terms[:width] for cut in search.master.cuts if not cut.terms[width:].any()]
+        if (x := snapped(self._model, best.point.x, cuts)) is None:
+            return
+        theta = decimal_within(best.point.theta, margin)
+        if rounded := search.pricing.majorant(best, x, theta, margin, search.master):
+            self._forest = Forest(self._cells, x, theta, rounded.multipliers)
+            self._point = Point(floats(x), float(theta), floats(rounded.multipliers))
+
+    def _learn(self, search: Generation, forest: Forest, places: list[Place], scale: float) -> None:
+        """Give the master what the trees found, and let it go on if that changes its mind."""
+        point, master = self._point, search.master
+        found = [(p.group, xi) for p in places if p in self._grown for xi in self._grown[p].scenarios]
+        if point is None or not found:
+            return
+        groups, xi = map(np.array, zip(*found, strict=True))
+        known = len(master.cuts)
+        search.pricing.suggest(groups, xi, point)
+        search.evaluate(point, point)
+        if any(grown.found == math.inf for grown in self._grown.values()):
+            self._failures = self._failures + 1 if len(master.cuts) == known else 0
+            self._forest, self._cost = None, math.inf
+            if len(master.cuts) > known:
+                search.incumbent = self._centre = None
+                self._is_settled = False
+            return
+        cost = self._model.objective(point, master.levels(point))
+        if cost > self._cost + TREE_GAP * scale:
+            self._is_settled = False
+        self._cost = max(self._cost, cost)
+        search.revise()
+
+    def _needs_rule(self, best: Trial) -> bool:
+        """Where the trees have no bound yet; or are slow, and the rule's is of the same problem."""
+        if self._has_tried_rule or (self._forest and not self._grown):
+            return False
+        is_slow = self._spent > FIRST_SLICE and not self._model.tables.size
+        return self.bracket.upper == math.inf or is_slow
+
+    def _by_rule(self, best: Trial) -> None:
+        with suppress(Undecided):
+            if proof := prove_by_rule(self._model, best.point.x, self.deadline.share(0.7)):
+                self.accept(proof)
+                self._tell()
+
+    def _tell(self) -> None:
+        self._publish(self.finished(self.bracket.lower))
+        self._report()
+
+    def _why_open(self) -> list[str]:
+        reasons = list(dict.fromkeys(self._reasons))
+        if self._cells is None:
+            reasons.append(
+                "branch and bound needs a set that is a sum over the scenario's entries, "
+                "with no 2-norm row"
+            )
+        return reasons or ["the trees of scenarios cannot grow any further"]
