@@ -37,6 +37,9 @@ def add_command(commands: Commands) -> None:
     )
     parser.add_argument("--solver", metavar="NAME", help="the backend's solver, such as scs")
     parser.add_argument("--time-limit", type=float, metavar="S", help="stop after S seconds")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="branch and bound in N processes")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="or on this Dask scheduler")
     proof = parser.add_mutually_exclusive_group()
     proof.add_argument("--certificate", metavar="FILE", help="write the proofs of the bounds")
     proof.add_argument("--no-certify", action="store_true", help="leave the conic bound unproved")
@@ -61,6 +64,8 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
             backend=arguments.backend,
             solver=arguments.solver,
             time_limit=arguments.time_limit,
+            workers=arguments.workers,
+            scheduler=arguments.scheduler,
             certify=not arguments.no_certify,
             progress=lambda stage, lower, upper: line.show(f"{stage}: [{lower:.7g}, {upper:.7g}]"),
         )

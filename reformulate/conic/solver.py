@@ -29,7 +29,7 @@ UNFOLDING_ROUNDS = 8
 
 @dataclass(frozen=True)
 class ConicSolver:
-    """`most_numbers` limits the programs that only tighten a sparse one."""
+    """`most_at_first` limits the sparsest program, and `most_numbers` those that tighten it."""
 
     backend: Backend
     cone: ConeChoice
@@ -37,6 +37,7 @@ class ConicSolver:
     most_nodes: int = 10_000
     most_numbers: float = math.inf
     tolerance: float = SOLVER_TOLERANCE
+    most_at_first: float = math.inf
 
     def outcomes(self, program: NumericProgram) -> Iterator[Outcome]:
         """Solutions over growing cones; the last is that over the chosen one.
@@ -56,6 +57,11 @@ class ConicSolver:
 
     def _tightening(self, program: NumericProgram) -> Iterator[Outcome]:
         parts: Parts | None = first_parts(program.blocks)
+        if (
+            math.isfinite(self.most_at_first)
+            and first_cone_numbers(parts or ()) > self.most_at_first
+        ):
+            raise OverLimit("they are slow at this size; ask for method conic")
         while parts is not None:
             require_room(first_cone_numbers(parts))
             outcome = self._unfolding(program, parts)

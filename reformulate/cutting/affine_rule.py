@@ -20,7 +20,7 @@ from reformulate.proofs.forms import PairCones
 from reformulate.proofs.recourse_proofs import dot, is_decision
 from reformulate.proofs.steps import GroupSteps, Leaf
 from reformulate.proofs.upper import CellProof, Majorant
-from reformulate.rational.arrays import ONE, Floats, fast, floats, identity, zeros
+from reformulate.rational.arrays import Floats, fast, floats, identity, zeros
 from reformulate.rational.sparse import SparsePolyhedron, Vector, dense, sparse, sparse_rows
 
 # An LP with more multipliers takes longer than branch and bound does to beat it.
@@ -80,7 +80,9 @@ class _RuleProgram:
         rows += [{j: fmpq(1)} for j in whole]
         right += [fmpq(round(x[j])) for j in whole]
         uses = [*sparse_rows(recourse.W), sparse(-recourse.q)]
-        needs = sparse_rows(np.column_stack([recourse.T0, zeros(len(uses) - 1, width - K - 1), recourse.h0]))
+        needs = sparse_rows(
+            np.column_stack([recourse.T0, zeros(len(uses) - 1, width - K - 1), recourse.h0])
+        )
         on_x: dict[tuple[int, int], Vector] = {(len(uses) - 1, width - 1): {n: fmpq(1)}}
         on_x |= {(m, width - 1): row for m, row in enumerate(sparse_rows(-recourse.H))}
         for j, matrix in recourse.Tx.items():
@@ -98,7 +100,9 @@ class _RuleProgram:
                 rows.append(row)
                 right.append(needed.get(k, fmpq()))
         equality = np.append(first.equality, np.ones(len(rows) - len(first.b), bool))
-        nonnegative = np.append(np.zeros(start, bool), np.tile(np.arange(len(walls)) < len(signed), len(uses)))
+        nonnegative = np.append(
+            np.zeros(start, bool), np.tile(np.arange(len(walls)) < len(signed), len(uses))
+        )
         self.feasible = SparsePolyhedron(rows, right, equality, nonnegative)
 
     def solve(self, deadline: Deadline) -> Vector | None:
@@ -123,5 +127,7 @@ class _RuleProgram:
         for j, value in solution.items():
             m, r = divmod(j - self._start, self._walls)
             if m >= 0 and r < self._signed and (m == M or self.model.dual.nonnegative[m]):
-                found[m == M][tuple(sorted((places[r], tau if m == M else tables.width + m)))] = value
+                found[m == M][tuple(sorted((places[r], tau if m == M else tables.width + m)))] = (
+                    value
+                )
         return found

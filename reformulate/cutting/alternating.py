@@ -23,6 +23,7 @@ from reformulate.cutting.pricing import LOCAL, Pricing, Rounded, Seed, Trial, ra
 from reformulate.cutting.recourse_program import RecourseProgram
 from reformulate.cutting.separable_cells import SeparableCells
 from reformulate.cutting.tolerances import FACTOR_ERROR
+from reformulate.deadline import Deadline
 from reformulate.entries.program import Cone
 from reformulate.errors import Undecided
 from reformulate.proofs.lower_terms import Cut
@@ -30,6 +31,10 @@ from reformulate.rational.arrays import Exact, Floats, floats, zeros
 
 # The fewest climbs from known starts in a round, those from random ones, and the steps of each.
 CLIMBS, RESTARTS, STEPS = 16, 8, 6
+# A second look at a point confirms its cost, with so many random starts for each known one.
+SECOND_RESTARTS = 3
+# With more general rows, a basis that is kept saves more pivots than its factorisation costs.
+KEEP_BASES = 40
 # The most multipliers in the pool, and the most numbers that a look at them for all groups takes.
 POOL, POOL_WORK = 300, 500_000
 
@@ -64,6 +69,7 @@ class AlternatingPricing(Pricing):
         pieces = sorted({int(model.slopes.argmin()), int(model.slopes.argmax())})
         pairs = [replace(home.pairs, pieces=home.pairs.pieces + t, p=p) for t in pieces]
         self.home, self._pool = Seed(Pairs.joined(pairs), [*home.cuts, *self._cuts]), _distinct(p)
+        self._is_second_look, self._seen = False, np.zeros(0)
         self._last: dict[tuple[int, int], Floats] = {}
 
     def _any_distribution(self) -> tuple[Seed, Floats]:
@@ -91,6 +97,7 @@ class AlternatingPricing(Pricing):
         self._x, self._T, self._h, self._cuts = x, self.model.T(x), self.model.h(x), []
 
     def made_finite(self, point: Point, master: Master) -> Point | None:
+        self._is_second_look, self._seen = np.array_equal(point.vector, self._seen), point.vector
         self._set_decision(point.x)
         found = []
         if self._suggested:
@@ -126,16 +133,23 @@ class AlternatingPricing(Pricing):
             points = respond(groups, np.zeros((count, self._K)))[1]
             return Pairs.of(groups, cell.index, piece, points, self._pool[np.zeros(count, int)])
         known = len(self._groups)
-        groups = np.append(self._groups, self._random.integers(count, size=RESTARTS))
+        restarts = SECOND_RESTARTS * known if self._is_second_look else RESTARTS
+        groups = np.append(self._groups, self._random.integers(count, size=restarts))
         u = slope * self._starts(cell, piece, curvatures, linear) @ self._T
-        u = np.vstack([u, slope * self._random_marginal_costs(RESTARTS)])
+        # Half of the restarts keep all but about two entries of their group's best.
+        kept = self._random.random((restarts, self._K)) > 2 / self._K
+        kept[: restarts // 2] = False
+        others = slope * self._random_marginal_costs(restarts)
+        u = np.vstack([u, np.where(kept, u[groups[known:]], others)])
         points, values = respond(groups, u)[1], np.full(len(groups), -np.inf)
         p, active = np.zeros((len(groups), len(self._h))), np.arange(len(groups))
         for _ in range(STEPS):
             p[active] = self._multipliers(points[active], groups[active], cell.index, active)
             gained, moved = respond(groups[active], slope * p[active] @ self._T)
             gained += slope * p[active] @ self._h
-            changed = np.abs(moved - points[active]).max(axis=1) > FACTOR_ERROR * np.abs(moved).max()
+            changed = (
+                np.abs(moved - points[active]).max(axis=1) > FACTOR_ERROR * np.abs(moved).max()
+            )
             rising = changed & (gained > values[active] + highs.TOLERANCE * np.abs(gained))
             points[active], values[active] = moved, gained
             if not len(active := active[rising]):
@@ -187,7 +201,7 @@ class AlternatingPricing(Pricing):
                 infeasible.append(row)
                 continue
             p[row] = self._recourse.multipliers(solution)
-            if slot >= 0 and len(self._recourse.general) > KEEP_BASES:
+            if 0 <= slot < len(self._groups) and len(self._recourse.general) > KEEP_BASES:
                 self._bases[slot] = program.getBasis()
         if infeasible:
             duals = Duals(self.model, len(infeasible), complete=False)
@@ -217,10 +231,6 @@ class AlternatingPricing(Pricing):
         return None if y is None else Rounded(y, raised(trial.levels, margin))
 
 
-# With more general rows, a basis that is kept saves more pivots than its factorisation costs.
-KEEP_BASES = 40
-
-
 class _CellProgram:
     """The best point of a cell with rows in several entries, for a linear gain."""
 
@@ -232,9 +242,11 @@ class _CellProgram:
         free = np.full(slopes.shape[1], np.inf)
         lower = np.where(model.tables.nonnegative, 0.0, -free)
         self._program = highs.new_program(np.zeros(len(free)), lower, free)
-        highs.add_rows(self._program, slopes, np.arange(len(free)), 0 * self._ends[:, 0], self._open)
+        highs.add_rows(
+            self._program, slopes, np.arange(len(free)), 0 * self._ends[:, 0], self._open
+        )
 
-    def best(self, groups: Indices, gains: Floats, deadline: Any) -> Floats:
+    def best(self, groups: Indices, gains: Floats, deadline: Deadline) -> Floats:
         program, points = self._program, np.empty_like(gains)
         rows, columns = highs.first(len(self._open)), highs.first(gains.shape[1])
         for k, lower in enumerate(-self.cell.model.ends[groups] @ self._ends.T):

@@ -32,17 +32,21 @@ class Component:
 
 
 def split(model: FloatProblem, deadline: Deadline) -> list[Component]:
-    """The blocks that have a multiplier. Other entries of `xi` do not change the cost."""
+    found = []
+    for xi, p in linked_groups(model):
+        whole = (len(p), len(xi)) == model.T0.shape
+        found.append(Component(xi, p, model if whole else _restricted(model, xi, p), deadline))
+    return found
+
+
+def linked_groups(model: FloatProblem) -> list[tuple[Indices, Indices]]:
+    """The entries of `xi` and `p` in each part with a multiplier. Others do not change the cost."""
     M, K = model.T0.shape
     coupled = (model.T0 != 0) | np.any([matrix != 0 for matrix in model.Tx.values()], axis=0)
-    links = np.vstack([model.pairs.rows != 0, np.hstack([coupled, np.eye(M, dtype=bool)])])
-    blocks = []
-    for members in components(links):
-        xi, p = members[members < K], members[members >= K] - K
-        if len(p):
-            whole = len(members) == K + M
-            blocks.append(Component(xi, p, model if whole else _restricted(model, xi, p), deadline))
-    return blocks
+    rows = np.pad(model.support.rows != 0, ((0, 0), (0, M)))
+    costs = np.hstack([model.Q != 0, model.W.T != 0])
+    groups = components(np.vstack([rows, costs, np.hstack([coupled, np.eye(M, dtype=bool)])]))
+    return [(each[each < K], each[each >= K] - K) for each in groups if each.max() >= K]
 
 
 def components(links: Mask) -> list[Indices]:

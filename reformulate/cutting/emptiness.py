@@ -14,7 +14,7 @@ from reformulate.cutting.induced import Induced
 from reformulate.cutting.interior import Interior
 from reformulate.cutting.route import solve_exactly
 from reformulate.cutting.snapping import Snapper
-from reformulate.deadline import NEVER
+from reformulate.deadline import NEVER, Deadline
 from reformulate.entries.program import Cone
 from reformulate.errors import InputError, Undecided
 from reformulate.problem.ambiguity import Ambiguity
@@ -30,9 +30,9 @@ from reformulate.rational.linear import null_space
 PATIENCE = 20.0
 
 
-def require_distribution(problem: Problem) -> None:
+def require_distribution(problem: Problem, deadline: Deadline = NEVER) -> None:
     """Raises `InputError` if the set is proved to be empty."""
-    if problem.symbols or not _is_empty(problem.ambiguity, problem.uncertainty):
+    if problem.symbols or not _is_empty(problem.ambiguity, problem.uncertainty, deadline):
         return
     raise InputError(
         "[ambiguity]",
@@ -61,9 +61,9 @@ def _without_loss(ambiguity: Ambiguity, uncertainty: Uncertainty) -> Problem:
 
 
 @lru_cache(maxsize=8)
-def _is_empty(ambiguity: Ambiguity, uncertainty: Uncertainty) -> bool:
+def _is_empty(ambiguity: Ambiguity, uncertainty: Uncertainty, deadline: Deadline) -> bool:
     problem = _without_loss(ambiguity, uncertainty)
-    tables, deadline = Tables.of(problem), NEVER.within(PATIENCE, "it takes too long")
+    tables, deadline = Tables.of(problem), deadline.within(PATIENCE, "it takes too long")
     if not tables.size and not uncertainty.region:
         return False
     with suppress(Undecided):

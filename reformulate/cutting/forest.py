@@ -29,6 +29,18 @@ from reformulate.proofs.trees import (
 from reformulate.rational.arrays import Exact, Floats, floats
 from reformulate.rational.sparse import Vector
 
+# A first guess at the time to prove a node, by the problem's size. Enough nodes then measure it.
+SECONDS_AN_ENTRY, TIMED_NODES = 1e-6, 30
+
+
+class Orders(NamedTuple):
+    """How far trees grow, and which of them are then proved."""
+
+    tolerance: float
+    most_nodes: int
+    proves_closed: bool
+    proves_open: bool
+
 
 class Place(NamedTuple):
     cell: int
@@ -44,7 +56,7 @@ class Grown:
     bound: Any
     found: float
     scenarios: list[Floats]
-    is_open: bool
+    is_final: bool
 
 
 class Forest:
@@ -56,8 +68,8 @@ class Forest:
         self._priced = [cell.priced(floats(y)) for cell in cells]
         self._programs: dict[tuple[int, int, bool], tuple[NodeProgram, int]] = {}
         self._searches: dict[Place, SpatialSearch] = {}
-        # Seconds that a node takes to prove, for each that it takes to find.
-        self._proving = 1.0
+        self._proved_sizes: dict[Place, int] = {}
+        self._seconds_a_node = SECONDS_AN_ENTRY * (len(self.model.h0) + 10 * self.model.tables.K)
         tables, count = self.model.tables, len(self.model.weights)
         self._moments = [
             [PricedMoments.of(tables, cell.index, y, group) for group in range(count)]
@@ -95,7 +107,10 @@ class Forest:
     def responses(self) -> list[list[Vector | None]]:
         """The cheapest for a unit move of each entry down, and up."""
         model, K = self.model, self.model.tables.K
-        program, T = RecourseProgram(model, model.Q @ model.samples[0] + model.q), model.T(floats(self.x))
+        program, T = (
+            RecourseProgram(model, model.Q @ model.samples[0] + model.q),
+            model.T(floats(self.x)),
+        )
 
         def response(k: int, sign: int) -> Vector | None:
             if (solution := program.solve(sign * T[:, k], NEVER)) is None:
@@ -112,7 +127,9 @@ class Forest:
         program, group = self._programs.get(key, (None, -1))
         if program is None:
             slope = self.model.slopes[place.piece]
-            program = NodeProgram(self.cells[place.cell], floats(self.x), slope, with_rows=with_rows)
+            program = NodeProgram(
+                self.cells[place.cell], floats(self.x), slope, with_rows=with_rows
+            )
         if group != place.group:
             curvatures, linear, _ = self._priced[place.cell]
             program.set_group(place.group, curvatures, linear[place.group])
@@ -120,9 +137,9 @@ class Forest:
         return program
 
     def grow(
-        self, place: Place, target: float, tolerance: float, seconds: float, most: int, deadline: Deadline
+        self, place: Place, target: float, orders: Orders, seconds: float, deadline: Deadline
     ) -> Grown:
-        """Go on with a tree, and prove it, in about so many seconds and up to `most` nodes."""
+        """Go on with a tree for about so many seconds, any proof of it included."""
         if place not in self._searches:
             problem = PricingProblem(
                 self.fixed,
@@ -134,18 +151,27 @@ class Forest:
             self._searches[place] = SpatialSearch(problem, partial(self._program, place))
         search, began = self._searches[place], time.monotonic()
         search.found = max(search.found, target)
-        while search.is_open(tolerance) and search.size < most:
-            search.step(tolerance, deadline)
-            if time.monotonic() - began > seconds / (1 + self._proving):
+
+        def is_open() -> bool:
+            return search.is_open(orders.tolerance) and search.size < orders.most_nodes
+
+        while is_open():
+            search.step(orders.tolerance, deadline)
+            proving = self._seconds_a_node * search.size * orders.proves_open
+            if time.monotonic() - began + proving > seconds:
                 break
-        grown = time.monotonic()
-        tree = search.proof(deadline)
-        bound = tree and search.problem.bound(tree, deadline)
-        if grown - began > seconds / 4:
-            self._proving = (self._proving + (time.monotonic() - grown) / (grown - began)) / 2
+        tree = bound = None
+        is_due = orders.proves_open if is_open() else orders.proves_closed
+        if is_due:
+            grown, fresh = time.monotonic(), search.size - self._proved_sizes.get(place, 0)
+            tree = search.proof(deadline)
+            bound = tree and search.problem.bound(tree, deadline)
+            self._proved_sizes[place] = search.size
+            if fresh > max(TIMED_NODES, search.size / 2):
+                self._seconds_a_node = (time.monotonic() - grown) / search.size
         scenarios, search.scenarios = search.scenarios, []
-        is_open = search.is_open(tolerance) and search.size < most
-        return Grown(None if bound is None else tree, bound, search.found, scenarios, is_open)
+        is_final = is_due and not is_open()
+        return Grown(None if bound is None else tree, bound, search.found, scenarios, is_final)
 
     def peaks(self, values: dict[Place, Any], constants: Any) -> list[list[Any]]:
         """For each piece and group, the greatest value on any cell, with the moments' constant."""

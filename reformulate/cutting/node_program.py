@@ -55,16 +55,24 @@ class NodeProgram:
         costs = np.pad(slope * model.Q, ((0, 0), (0, model.tables.width - K)))
         self._shifts = np.vstack([costs, self._rows])
         self.coupled = np.unique(cell.owner[self._shifts.any(axis=0)])
-        self._size = max(1.0, np.abs(model.samples).max(), *np.abs(cell.boxes[0][np.abs(cell.boxes[0]) < ENDLESS]))
+        self._size = max(
+            1.0,
+            np.abs(model.samples).max(),
+            *np.abs(cell.boxes[0][np.abs(cell.boxes[0]) < ENDLESS]),
+        )
 
         # After `y`: the slopes, the moves up and down, two gains for each coupled entry, and `mu`.
         columns = np.hstack([-self._T, -self._T, self._T])
-        highs.add_columns(self.program, np.pad(columns, ((0, 0), (0, 2 * len(self.coupled) + len(self._rows)))))
+        highs.add_columns(
+            self.program, np.pad(columns, ((0, 0), (0, 2 * len(self.coupled) + len(self._rows))))
+        )
         self._moves = highs.first(3 * K) + self._N
         self._gains = self._N + 3 * K + highs.first(2 * len(self.coupled)).reshape(2, -1)
         self._mu = self._N + 3 * K + self._gains.size + highs.first(len(self._rows))
         count = self._gains.size
-        self.program.changeColsBounds(count, self._gains.ravel(), np.full(count, -np.inf), np.full(count, np.inf))
+        self.program.changeColsBounds(
+            count, self._gains.ravel(), np.full(count, -np.inf), np.full(count, np.inf)
+        )
         self._secants = self.program.getNumRow()
         places = np.column_stack([self._N + self.coupled, *self._gains])
         still = np.zeros(len(self.coupled))
@@ -84,7 +92,9 @@ class NodeProgram:
         No more work goes into one that is at most `enough`.
         """
         gains = self.gains if boxes is None else self.gains.within(boxes)
-        boxes = np.broadcast_to(self.cell.boxes[self.group], ranges.shape) if boxes is None else boxes
+        boxes = (
+            np.broadcast_to(self.cell.boxes[self.group], ranges.shape) if boxes is None else boxes
+        )
         count, _, K = ranges.shape
         has_end = np.isfinite(ranges.transpose(1, 0, 2))
         ends = np.where(has_end, ranges.transpose(1, 0, 2), np.nan)
@@ -112,7 +122,9 @@ class NodeProgram:
             self.program.changeColsBounds(len(moves), moves, lower[n], upper[n])
             self.program.changeColsCost(len(moves), moves, costs[n])
             if len(self.coupled):
-                bound = self._with_tangents(ends[:, n], boxes[n], enough - offsets[n], room, deadline)
+                bound = self._with_tangents(
+                    ends[:, n], boxes[n], enough - offsets[n], room, deadline
+                )
             else:
                 bound = self._solve(deadline)
             if bound < np.inf:
@@ -145,7 +157,11 @@ class NodeProgram:
         self, ends: Floats, box: Floats, enough: float, room: float, deadline: Deadline
     ) -> float:
         program, coupled = self.program, self.coupled
-        if self._box is None or (box != self._box).any() or len(self._tangents) > MOST_TANGENTS * len(coupled):
+        if (
+            self._box is None
+            or (box != self._box).any()
+            or len(self._tangents) > MOST_TANGENTS * len(coupled)
+        ):
             self._first_tangents(box)
         for k, (low, high) in enumerate(ends[:, coupled].T.tolist()):
             # The secant's slope is the rise over the width. Without a width the row says nothing.

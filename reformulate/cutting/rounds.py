@@ -23,11 +23,11 @@ from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.cell_pricing import pricing_for
 from reformulate.cutting.decisions import snapped
 from reformulate.cutting.float_problem import FloatProblem, Point
-from reformulate.cutting.forest import Forest, Grown, Place
+from reformulate.cutting.forest import Forest, Grown, Orders, Place
 from reformulate.cutting.generation import Ending, Generation
 from reformulate.cutting.growers import Growers
 from reformulate.cutting.induced import Induced
-from reformulate.cutting.pricing import LOCAL, Trial
+from reformulate.cutting.pricing import LOCAL, Pricing, Trial
 from reformulate.cutting.separable_cells import separable_cells
 from reformulate.cutting.stages import NEAR, ROOT_GAP, Progress, Stages, short_of
 from reformulate.deadline import Deadline
@@ -38,6 +38,8 @@ from reformulate.rational.rounding import decimal_within
 
 # Seconds of the first slice on either side, and how they grow.
 FIRST_SLICE, GROWTH = 0.5, 2.5
+# A longer slice proves its trees even if they are open, so that Ctrl-C loses little.
+UNPROVED_SECONDS = 5.0
 # The master's share of what is left of a time limit, and the most that any slice takes of it.
 MASTER_SHARE, LAST_SHARE = 0.45, 0.95
 # Relative to max(1, |value|): how far a tree's bound may stay above the worst pair found, and by
@@ -65,6 +67,7 @@ class Rounds(Stages):
         self._model = FloatProblem(problem)
         self._cells = separable_cells(self._model)
         self._is_settled, self._has_tried_rule, self._failures = False, False, 0
+        self._master_seconds, self._can_lower = 0.0, True
         self._centre: Trial | None = None
         self._forest: Forest | None = None
         self._grown: dict[Place, Grown] = {}
@@ -81,15 +84,15 @@ class Rounds(Stages):
         if x is None:
             raise Undecided("no decision meets the first stage")
         if self._cells and can_alternate(self._cells):
-            pricing = AlternatingPricing(induced, self._cells, floats(x))
+            pricing: Pricing = AlternatingPricing(induced, self._cells, floats(x))
         else:
-            pricing = pricing_for(induced, LOCAL, floats(x))  # type: ignore[assignment]
+            pricing = pricing_for(induced, LOCAL, floats(x))
         self._search = Generation(pricing, floats(x), math.inf, self.deadline, self._report)
         seconds = FIRST_SLICE
         while not (self._search.incumbent or self._is_settled):
             self._raise(seconds)
             seconds *= GROWTH
-        self._lower(FIRST_SLICE if self._is_settled else 0.0)
+        self._lower(0.0)
 
     def improve(self) -> None:
         search, seconds = self._search, FIRST_SLICE
@@ -109,16 +112,19 @@ class Rounds(Stages):
         return self.bracket.lower >= short_of(self.bracket.upper, OPTIMAL_GAP * 0.9)
 
     def _is_lower_weaker(self, search: Generation) -> bool:
-        """By the local search's estimate. Without a time limit, trees wait for the last decision."""
+        """By the local search's estimate. With no time limit, trees wait for the last decision."""
         if search.incumbent is None or math.isinf(self.deadline.moment):
             return True
         estimate = search.incumbent.value
         below, above = estimate - float(self.bracket.lower), float(self.bracket.upper) - estimate
-        is_early = self._master_seconds < MASTER_SHARE * (self._master_seconds + self.deadline.remaining)
-        return (is_early and below > above / 50) or below > above or not self._can_lower
-
-    _master_seconds = 0.0
-    _can_lower = True
+        is_early = self._master_seconds < MASTER_SHARE * (
+            self._master_seconds + self.deadline.remaining
+        )
+        is_quick = (
+            self._master_seconds < self._spent
+            or self._master_seconds < self.deadline.remaining / 10
+        )
+        return is_quick or (is_early and below > above / 50) or below > above or not self._can_lower
 
     def _raise(self, seconds: float) -> None:
         search, began = self._search, time.monotonic()
@@ -174,28 +180,30 @@ class Rounds(Stages):
             return False
         self._can_lower, began = True, time.monotonic()
         forest, targets = self._forest, self._forest.targets(search.master.levels(self._point))
-        tolerance = TREE_GAP * scale
-        seconds = min(seconds, LAST_SHARE * self.deadline.remaining)
-        if seconds * (1 + GROWTH / 2) > self.deadline.remaining:
-            seconds = LAST_SHARE * self.deadline.remaining
+        is_last = seconds * (1 + GROWTH) > self.deadline.remaining
+        seconds = LAST_SHARE * self.deadline.remaining if is_last else seconds
+        # A forest's first slice mostly shows what the local search missed, and then it is dropped.
+        is_due = is_last or self.bracket.upper == math.inf or seconds > UNPROVED_SECONDS
         most = MOST_NUMBERS // (2 * self._model.tables.K + 10) // len(targets)
-        jobs = {place: targets[place] for place in self._open_places}
+        orders = Orders(TREE_GAP * scale, most, is_due or bool(self._grown), is_due)
+        jobs, known = {place: targets[place] for place in self._open_places}, self.bracket.upper
         try:
-            for place, grown in self._growers.grow(forest, jobs, tolerance, seconds, most, self.deadline):
+            for place, grown in self._growers.grow(forest, jobs, orders, seconds, self.deadline):
                 self._keep(place, grown)
         finally:
             if len(self._grown) == len(targets) and (proof := forest.proof(self._grown)):
                 self.accept(proof)
+            if self.bracket.upper < known:
                 self._tell()
         self._spent += time.monotonic() - began
-        self._seconds = max(self._seconds, GROWTH * self._spent)
+        self._seconds = max(FIRST_SLICE, (GROWTH - 1) * self._spent)
         self._learn(search, forest, list(jobs), scale)
         return True
 
     @property
     def _open_places(self) -> list[Place]:
         every = self._forest.places if self._forest else []
-        return [p for p in every if p not in self._grown or self._grown[p].is_open]
+        return [p for p in every if p not in self._grown or not self._grown[p].is_final]
 
     def _keep(self, place: Place, grown: Grown) -> None:
         """A worker that had to start the tree anew may come back with a weaker one."""
@@ -221,7 +229,9 @@ class Rounds(Stages):
     def _learn(self, search: Generation, forest: Forest, places: list[Place], scale: float) -> None:
         """Give the master what the trees found, and let it go on if that changes its mind."""
         point, master = self._point, search.master
-        found = [(p.group, xi) for p in places if p in self._grown for xi in self._grown[p].scenarios]
+        found = [
+            (p.group, xi) for p in places if p in self._grown for xi in self._grown[p].scenarios
+        ]
         if point is None or not found:
             return
         groups, xi = map(np.array, zip(*found, strict=True))

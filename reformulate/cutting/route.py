@@ -1,7 +1,7 @@
 """The exact route's entry points."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from reformulate.cutting.cell_pricing import pricing_for
 from reformulate.cutting.decisions import repaired_or_cuts
 from reformulate.cutting.float_problem import FloatProblem
 from reformulate.cutting.generation import Generation
+from reformulate.cutting.growers import Growers
 from reformulate.cutting.induced import Induced
 from reformulate.cutting.lower_bound import LowerProver
 from reformulate.cutting.pricing import AFFORDABLE
+from reformulate.cutting.rounds import Rounds
 from reformulate.cutting.stages import NEAR, Progress, Stages, short_of
 from reformulate.cutting.start import Start
 from reformulate.deadline import NEVER, Deadline
@@ -21,8 +23,9 @@ from reformulate.proofs.lower import LowerProof
 from reformulate.proofs.lower_weights import refutation
 from reformulate.proofs.upper import UpperProof
 from reformulate.rational.arrays import Extended
+from reformulate.workers.pools import Where
 
-__all__ = ["Bracket", "bound_below", "refuted", "solve_exactly"]
+__all__ = ["Bracket", "bound_below", "refuted", "solve_exactly", "solve_in_rounds"]
 
 
 def solve_exactly(
@@ -54,6 +57,22 @@ def solve_exactly(
             stages.reduce,
         )
     return stages.finished(stages.bracket.upper)
+
+
+def solve_in_rounds(
+    problem: Problem,
+    publish: Callable[[Bracket], None],
+    *,
+    where: Where = Where(),  # noqa: B008
+    only_first: bool = False,
+    deadline: Deadline = NEVER,
+    progress: Progress | None = None,
+) -> Bracket:
+    """`solve_exactly` by branch and bound. `publish` gets each better bracket on the way."""
+    with Growers(problem, Where() if only_first else where) as growers:
+        rounds = Rounds(problem, deadline, progress, publish, growers)
+        rounds.run(rounds.first_bounds, *[rounds.improve] * (not only_first))
+    return rounds.finished(rounds.bracket.lower if only_first else rounds.bracket.upper)
 
 
 def bound_below(

@@ -9,15 +9,14 @@ from __future__ import annotations
 import heapq
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from reformulate.cutting.node_program import NodeProgram, Relaxed
 from reformulate.cutting.polyhedron import Polyhedron
-from reformulate.cutting.separable_cells import ends_of
+from reformulate.cutting.separable_cells import ENDLESS, ends_of
 from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
 from reformulate.proofs import trees
@@ -30,8 +29,9 @@ from reformulate.rational.sparse import ASTRAY, Vector, dense, sparse
 BATCH = 16
 # A split has so many significant digits, and the most scenarios that a tree hands back.
 DIGITS, MOST_SCENARIOS = 10, 40
-import os
-MIX = float(os.environ.get("MIX", 0))
+# A split lies this far from the LP's solution towards the middle. At 0 the optimal vertex is cut
+# off exactly, but elsewhere the parts are lopsided, and the trees four times as large.
+CENTRING = 0.4
 
 
 @dataclass(eq=False, slots=True)
@@ -76,7 +76,9 @@ class SpatialSearch:
         return max(self._stuck, -self._waiting[0][0] if self._waiting else -np.inf, self.found)
 
     def is_open(self, tolerance: float) -> bool:
-        return not self.size or bool(self._waiting and -self._waiting[0][0] > self.found + tolerance)
+        return not self.size or bool(
+            self._waiting and -self._waiting[0][0] > self.found + tolerance
+        )
 
     def step(self, tolerance: float, deadline: Deadline) -> None:
         """Branch on the leaves with the highest bounds. The deadline leaves the tree as it was."""
@@ -166,12 +168,8 @@ class SpatialSearch:
             best = unfixed[int(errors[unfixed].argmax())]
             node.branch = trees.Knots(best if errors[best] > tolerance else unfixed[0])
         elif errors[k] > 0:
-            value, (low, high) = relaxed.u[n, k], node.ranges[:, k]
-            kinks = [v for v in relaxed.kinks[n, k].tolist() if low < v < high]
-            if kinks and not program.curvatures[k] and k not in program.coupled:
-                value = min(kinks, key=lambda kink: abs(kink - value))
-            elif np.isfinite(high - low):
-                value = value + MIX * ((low + high) / 2 - value)
+            low, high = node.ranges[:, k]
+            value = _split(relaxed.u[n, k], low, high, relaxed.kinks[n, k], program, k)
             if low < (value := float(f"{value:.{DIGITS}g}")) < high:
                 node.branch = trees.Split(k, value)
 
@@ -224,6 +222,20 @@ class SpatialSearch:
         return found
 
 
+def _split(u: float, low: float, high: float, kinks: Floats, program: NodeProgram, k: int) -> float:
+    """A piecewise linear gain is split at a kink, so that branching ends."""
+    curvature, inside = program.curvatures[k], [v for v in kinks.tolist() if low < v < high]
+    if inside and not curvature and k not in program.coupled:
+        return float(min(inside, key=lambda kink: abs(kink - u)))
+    if np.isinf(high - low) and curvature < 0:
+        # Past the marginal cost that takes the entry to its bound, the gain is linear.
+        first, last = kinks[[0, -1]] - 2 * curvature * program.cell.boxes[program.group, :, k]
+        if (np.isinf(low) and u < first < high) or (np.isinf(high) and low < last < u):
+            return float(first if u < first else last)
+        low, high = max(low, min(first, u)), min(high, max(last, u))
+    return u + CENTRING * ((low + high) / 2 - u) if high - low < np.sqrt(ENDLESS) else u
+
+
 def _short(value: float) -> Any:
     return to_fmpq(fraction(float(f"{value:.{DIGITS + 2}g}")))
 
@@ -237,7 +249,6 @@ def _exact_branch(branch: trees.Split | trees.Knots) -> trees.Node:
 def _nearest(feasible: Any, point: Floats, held: Vector) -> Vector:
     """By an exact LP, for the rare point whose face floating point has misread."""
     width = len(point)
-    print("FALLBACK")
     A = np.vstack([[dense(row, width) for row in feasible.rows], identity(width)[list(held)]])
     b = exact([*feasible.exact_right, *held.values()])
     equality = np.append(feasible.equality, np.ones(len(held), bool))

@@ -25,10 +25,9 @@ from reformulate.proofs.lower import (
 )
 from reformulate.proofs.recourse_proofs import ResponseProof, SampleAverageProof
 from reformulate.proofs.steps import GroupSteps, steps_to_json
-from reformulate.proofs.trees import Knots, Leaf, Node, PricingTree, Split, TreeProof
+from reformulate.proofs.trees import TreeProof, vector_to_json
 from reformulate.proofs.upper import Majorant, UnboundedProof, UpperProof
 from reformulate.rational.arrays import Extended, fraction, to_fmpq
-from reformulate.rational.sparse import Vector
 
 FORMAT = "reformulate-certificate"
 VERSION = 2
@@ -148,27 +147,6 @@ def _reduction(proof: Reduction) -> dict[str, Any]:
     }
 
 
-def _sparse(vector: Vector) -> dict[str, Any]:
-    return {"at": list(vector), "values": list(map(str, vector.values()))}
-
-
-def _pricing_node(node: Node) -> list[Any]:
-    match node:
-        case Split(entry, value):
-            return ["split", entry, str(value)]
-        case Knots(entry):
-            return ["knots", entry]
-        case Leaf(decision, multipliers):
-            return ["leaf", decision, *map(str, multipliers)]
-        case _:
-            assert_never(node)
-
-
-def _pricing_tree(tree: PricingTree) -> dict[str, Any]:
-    nodes = list(map(_pricing_node, tree.nodes))
-    return {"decisions": list(map(_sparse, tree.decisions)), "nodes": nodes}
-
-
 def _upper(proof: UpperProof) -> dict[str, Any]:
     head = {"value": _text(-_shortened(-proof.value))}
     decision = {"x": _texts(proof.x), "theta": _text(proof.theta)}
@@ -192,9 +170,11 @@ def _upper(proof: UpperProof) -> dict[str, Any]:
             proofs = {"reductions": list(map(_reduction, proof.reductions)), "cells": cells}
             return {"kind": "majorant", **head, **decision, **dual, **proofs}
         case TreeProof():
-            down, up = ([v if v is None else _sparse(v) for v in way] for way in proof.responses)
+            down, up = (
+                [v if v is None else vector_to_json(v) for v in way] for way in proof.responses
+            )
             ranges = {"multipliers": _texts(proof.multipliers), "down": down, "up": up}
-            trees = {"trees": list(map(_pricing_tree, proof.trees)), "cells": proof.cells}
+            trees = {"trees": [tree.to_json() for tree in proof.trees], "cells": proof.cells}
             return {"kind": "trees", **head, **decision, **ranges, **trees}
         case _:
             assert_never(proof)

@@ -12,10 +12,11 @@ docs/certificates.md has the whole argument.
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, assert_never
 
 import numpy as np
 from flint import fmpq
@@ -59,6 +60,39 @@ class PricingTree:
     nodes: Sequence[Node]
     decisions: Sequence[Vector]
 
+    def to_json(self) -> dict[str, Any]:
+        nodes = list(map(_node_to_json, self.nodes))
+        return {"decisions": list(map(vector_to_json, self.decisions)), "nodes": nodes}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return WrittenTree, (json.dumps(self.to_json(), separators=(",", ":")),)
+
+
+@dataclass(frozen=True)
+class WrittenTree:
+    """A proved tree from another process. As text it travels ten times as fast."""
+
+    text: str
+
+    def to_json(self) -> Any:
+        return json.loads(self.text)
+
+
+def vector_to_json(vector: Vector) -> dict[str, Any]:
+    return {"at": list(vector), "values": list(map(str, vector.values()))}
+
+
+def _node_to_json(node: Node) -> list[Any]:
+    match node:
+        case Split(entry, value):
+            return ["split", entry, str(value)]
+        case Knots(entry):
+            return ["knots", entry]
+        case Leaf(decision, multipliers):
+            return ["leaf", decision, *map(str, multipliers)]
+        case _:
+            assert_never(node)
+
 
 @dataclass(frozen=True, eq=False)
 class TreeProof:
@@ -73,12 +107,12 @@ class TreeProof:
     theta: Fraction
     multipliers: Exact
     responses: Sequence[Sequence[Vector | None]]
-    trees: Sequence[PricingTree]
+    trees: Sequence[PricingTree | WrittenTree]
     cells: Sequence[Sequence[Sequence[int]]]
 
 
 class FixedDecision:
-    """The recourse problem at `x`. `feasible` holds each `(s, y)`, and `moves` their differences."""
+    """The recourse problem at `x`. `feasible` holds each `(s, y)`, `moves` its directions."""
 
     def __init__(self, problem: Problem, x: Exact) -> None:
         recourse, self.K = problem.recourse, problem.uncertainty.size
@@ -123,6 +157,7 @@ class PricingProblem:
         assert cell.box is not None
         self.fixed, self.cell, self.priced, self.box = fixed, cell, priced, cell.box
         self.slope, self._lines = to_fmpq(slope), cell.lines(priced.linear)
+        self._peaks: dict[tuple[int, int, int], tuple[Any, ...]] = {}
         self.ranges = [
             (self._range(down, -1), self._range(up, 1)) for down, up in zip(*responses, strict=True)
         ]
@@ -140,17 +175,15 @@ class PricingProblem:
         return sign * self.slope * cost
 
     def bound(self, tree: PricingTree, deadline: Deadline) -> Any:
-        """What the tree proves, less the moments' constant; None if it proves nothing."""
+        """What the tree proves, less the moments' constant; None if it proves nothing.
+
+        Its decisions must be members of `fixed.feasible`, as those from `near` are.
+        """
         if any(self.priced.linear.get(w, _NOTHING) > 0 for w in self.cell.owners):
             return None
         if any(None not in pair and pair[0] > pair[1] for pair in self.ranges):
             return None
-        costs = []
-        for decision in tree.decisions:
-            deadline.check()
-            if not self.fixed.feasible.holds(decision):
-                return None
-            costs.append(self.fixed.cost(decision))
+        costs = list(map(self.fixed.cost, tree.decisions))
         # Each has the marginal costs, the scenarios, the entries branched on, and how many are off.
         waiting, bounds = [(self.ranges, self.box, frozenset[int](), 0)], []
         for node in tree.nodes:
@@ -173,6 +206,7 @@ class PricingProblem:
                     return None
                 bounds.append(bound)
         assert not waiting
+        self._peaks.clear()
         return max(bounds, default=None)
 
     def _leaf(
@@ -197,7 +231,14 @@ class PricingProblem:
             if low is None and (left is None or scenario > left):
                 return None
             for end in [end for end in (low, high) if end is not None] or [_NOTHING]:
-                peak = cell.maximum(k, lines[k], end, self.priced.curvatures[k], box[k])
+                if lines is self._lines and (key := (k, id(end), id(box[k]))) in self._peaks:
+                    peak = self._peaks[key][0]
+                else:
+                    peak = cell.maximum(k, lines[k], end, self.priced.curvatures[k], box[k])
+                    if lines is self._lines:
+                        # Leaves share their ends, and hashing a fraction costs more than this
+                        # maximum. Keeping the objects keeps their identities apart.
+                        self._peaks[key] = peak, end, box[k]
                 if peak is None:
                     return None
                 peak -= scenario * end

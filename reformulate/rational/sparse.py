@@ -74,21 +74,27 @@ class SparsePolyhedron:
         moved._set_right(right)
         return moved
 
-    def _slacks(self, point: Vector) -> Vector:
-        """Of the rows that the point touches, and of those that the origin breaks."""
+    def _slacks(self, point: Vector, before: Vector | None = None) -> Vector:
+        """Of the rows that the point touches, and of those that the origin breaks.
+
+        Given the slacks `before`, the point is a move from where those were.
+        """
         right = self.exact_right
-        slacks = {i: right[i] for i in self._off_origin}
+        slacks = {i: right[i] for i in self._off_origin} if before is None else before
         for j, entry in point.items():
             for i, value in self._columns[j]:
                 slacks[i] = slacks.get(i, right[i]) - value * entry
         return slacks
 
     def holds(self, point: Vector) -> bool:
+        return self._is_met(point, self._slacks(point))
+
+    def _is_met(self, point: Vector, slacks: Vector) -> bool:
         is_equality, is_signed = self._is_equality, self._is_signed
+        # A numerator's sign is quicker to read than a fraction's.
         return not any(
-            slack and (is_equality[i] or slack < _NOTHING)
-            for i, slack in self._slacks(point).items()
-        ) and not any(is_signed[j] and entry < _NOTHING for j, entry in point.items())
+            slack and (is_equality[i] or slack.p < 0) for i, slack in slacks.items()
+        ) and not any(is_signed[j] and entry.p < 0 for j, entry in point.items())
 
     def scale(self, point: Floats) -> Floats:
         """The size against which each entry's error is measured."""
@@ -131,18 +137,20 @@ class SparsePolyhedron:
     def _onto_face(
         self, start: Vector, moving: set[int], tight: list[bool], anchor: Mapping[int, Any]
     ) -> Vector | None:
-        residuals = {i: slack for i, slack in self._slacks(start).items() if slack and tight[i]}
-        point = dict(start)
+        point, slacks = dict(start), self._slacks(start)
+        residuals = {i: slack for i, slack in slacks.items() if tight[i] and slack}
         if residuals:
             system: dict[int, Vector] = {}
             for j in moving:
                 for i, value in self._columns[j]:
                     if tight[i]:
                         system.setdefault(i, {})[j] = value
-            for j, move in _solved(system, residuals, anchor, self._is_equality).items():
+            moves = _solved(system, residuals, anchor, self._is_equality)
+            slacks = self._slacks(moves, slacks)
+            for j, move in moves.items():
                 point[j] = point.get(j, _NOTHING) + move
         point = {j: entry for j, entry in point.items() if entry}
-        return point if self.holds(point) else None
+        return point if self._is_met(point, slacks) else None
 
 
 def decimals(point: Floats, scale: Floats) -> list[Any]:

@@ -44,6 +44,7 @@ def _settles(presolved: Presolved, routes: Routes, run: Callable[[Routes], None]
         # Only a proof can show that the recourse stays within its bounds.
         routes.certify or bool(presolved.recourse.any()),
         routes.progress and _valid_part(presolved, routes.progress),
+        routes.workers,
     )
     try:
         run(inner)

@@ -26,6 +26,7 @@ from reformulate.proofs.recourse_proofs import (
 )
 from reformulate.proofs.steps import Leaf
 from reformulate.proofs.tables import Tables
+from reformulate.proofs.trees import TreeProof
 from reformulate.proofs.upper import (
     FiniteProof,
     Majorant,
@@ -198,6 +199,8 @@ def _finite_proof(
         return None
     if not (presolved.support.any() or presolved.recourse.any()):
         return proof
+    if isinstance(proof, TreeProof):
+        return None  # Its decisions and its ranges know nothing of those rows.
     if isinstance(proof, Majorant):
         y, hints = proof.multipliers, _products(presolved, proof)
         return prove_upper(problem, x, theta, y, proof.levels, products=hints, deadline=deadline)

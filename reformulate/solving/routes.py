@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -15,9 +16,10 @@ from reformulate.conic.atoms import start_from
 from reformulate.conic.minimisation import minimisation
 from reformulate.conic.multipliers import Multipliers
 from reformulate.conic.outcome import Outcome
-from reformulate.conic.size import OverLimit
+from reformulate.conic.size import OverLimit, first_cone_numbers
 from reformulate.conic.solver import ConicSolver
 from reformulate.conic.template import Instance
+from reformulate.conic.tightening import first_parts
 from reformulate.conic.upper_bound import certified_upper, estimated_upper, rounded_decision
 from reformulate.conic.values import (
     ProgramValue,
@@ -29,13 +31,15 @@ from reformulate.conic.values import (
 from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.float_problem import FloatProblem
 from reformulate.cutting.induced import Induced
-from reformulate.cutting.route import bound_below, refuted, solve_exactly
+from reformulate.cutting.route import bound_below, refuted, solve_exactly, solve_in_rounds
 from reformulate.cutting.start import Start
 from reformulate.deadline import Deadline
 from reformulate.derivation.derive import Derivation, derive
 from reformulate.errors import Undecided
 from reformulate.notes import Note, NoteKind, because
 from reformulate.problem.standard import Problem
+from reformulate.relation import Relation
+from reformulate.workers.pools import Where
 
 Progress: TypeAlias = Callable[[str, float, float], None]
 
@@ -45,6 +49,13 @@ WORTH_A_PROOF = 1e-4
 SOLVER_SHARE = 0.7
 # Seconds for which the proof of a bound that came last may split cones, if there is no time limit.
 SPLITTING_SECONDS = 20
+# Programs with more numbers take over ten seconds, which a closed bracket does not wait for.
+WORTH_WAITING = 4_000_000
+SLOWER_THAN_BOUNDS = "they take longer than the bounds did; ask for method conic"
+PROGRAMS = ("copositive", "completely_positive")
+
+# A worker's bounds arrive on another thread.
+_merging = threading.Lock()
 
 
 @dataclass
@@ -55,6 +66,7 @@ class Routes:
     solver: ConicSolver
     certify: bool
     progress: Progress | None
+    workers: Where = field(default_factory=Where)
     bracket: Bracket = field(default_factory=Bracket)
     programs: dict[str, ProgramValue] = field(default_factory=dict)
     start: Start | None = None
@@ -62,6 +74,8 @@ class Routes:
     may_fall: bool = False
     # A conic solution whose bound is to be proved only if the exact route leaves a gap.
     postponed: tuple[Multipliers, Outcome] | None = None
+    # Called when the bracket or the programs have changed.
+    publish: Callable[[], None] | None = None
 
     @cached_property
     def model(self) -> FloatProblem:
@@ -76,7 +90,21 @@ class Routes:
         return proved and is_closed(bracket.lower, bracket.upper)
 
     def note(self, note: Note) -> None:
-        self.bracket = replace(self.bracket, notes=(*self.bracket.notes, note))
+        self.merge(Bracket(notes=(note,)))
+
+    def merge(self, found: Bracket) -> None:
+        with _merging:
+            self.bracket = merged(self.bracket, found)
+
+    def without_programs(self, reason: str) -> None:
+        """Until they have values, say why not."""
+        unsolved = ProgramValue(None, Relation.NEITHER, f"undecided, because {reason}")
+        self._report(self.programs or dict.fromkeys(PROGRAMS, unsolved))
+
+    def _report(self, programs: dict[str, ProgramValue]) -> None:
+        self.programs = programs
+        if self.publish:
+            self.publish()
 
     def note_failure(self, statement: str, reason: str | Exception) -> None:
         self.note(because(NoteKind.ROUTE_FAILED, statement, reason))
@@ -92,13 +120,21 @@ class Routes:
         instance = Instance.derived(derivation)
         unknowns = Multipliers(derivation, instance, instance.on_face)
         self._tell("solving the conic programs")
-        if self.model.is_plain or not derivation.structure.is_lifted:
+        # Beside the trees, which will mostly bring the bounds, the values come first.
+        is_beside = math.isfinite(self.solver.most_at_first)
+        if is_beside and first_cone_numbers(first_parts(instance.on_face.blocks)) > WORTH_WAITING:
+            self.without_programs(SLOWER_THAN_BOUNDS)
+        seeks_bounds = self.model.is_plain or not derivation.structure.is_lifted
+        if seeks_bounds and not is_beside:
             reached = self._until_bounds_meet(unknowns, branch)
             self.may_fall = reached.outcome.may_fall
         else:
-            reached = self._to_whole_cone(unknowns, branch)
+            reached = self._to_whole_cone(unknowns, branch, branch or is_beside)
         if report:
-            self.programs = both_values(derivation, instance, self.solver, reached)
+            self._report(both_values(derivation, instance, self.solver, reached))
+        if self.postponed and (is_beside or math.isfinite(self.solver.deadline.moment)):
+            # The exact route may use up the time, so what is quick to prove comes first.
+            self._bound_above(*self.postponed, self._hurried(False).deadline, branch=False)
         if reached.outcome.verdict == "undecided" and self.bracket.upper == math.inf:
             self.note_failure("The conic programs gave no bound", reached.outcome.reason)
 
@@ -118,9 +154,9 @@ class Routes:
         assert reached is not None
         return reached
 
-    def _to_whole_cone(self, unknowns: Multipliers, is_last: bool) -> Reached:
+    def _to_whole_cone(self, unknowns: Multipliers, is_last: bool, has_time: bool) -> Reached:
         """Elsewhere a worst case costs as much as the exact route, which proves both bounds."""
-        solver = self._hurried(is_last)
+        solver = self._hurried(has_time)
         if is_last and self.certify:
             # Mending the solver's error costs more with many multipliers than with one price.
             solver = replace(solver, tolerance=FINEST_TOLERANCE)
@@ -132,9 +168,6 @@ class Routes:
         self.may_fall = outcome.may_fall if self.certify else outcome.verdict == "unbounded"
         if not is_last:
             self.postponed = unknowns, outcome
-            if math.isfinite(self.solver.deadline.moment):
-                # The exact route may use up the time, so what is quick to prove comes first.
-                self._bound_above(unknowns, outcome, self._hurried(False).deadline, branch=False)
             return reached
         self._bound_above(unknowns, outcome, self._splitting_deadline, branch=True)
         if self.certify:
@@ -149,7 +182,7 @@ class Routes:
         self._tell(f"solving the form {form}")
         source = minimisation(derivation)
         solved = solve_minimisation(source, self.solver)
-        self.programs = {form.replace("-", "_"): solved.value}
+        self._report({form.replace("-", "_"): solved.value})
         self.may_fall = solved.outcome.may_fall
         self._meets_lower(
             Multipliers(derivation, source.instance, solved.program), solved.outcome, branch
@@ -163,7 +196,20 @@ class Routes:
         derivation = derive(self.problem, delta=delta)
         instance = Instance.derived(derivation)
         reached = solve_down_to(self.solver, instance.on_face, -math.inf)
-        self.programs = both_values(derivation, instance, self.solver, reached)
+        self._report(both_values(derivation, instance, self.solver, reached))
+
+    def in_rounds(self, deadline: Deadline, *, only_first: bool = False) -> None:
+        stage = "finding first bounds" if only_first else "branching"
+        self._tell(stage)
+        found = solve_in_rounds(
+            self.problem,
+            lambda bracket: self._take(replace(bracket, notes=(), interrupted=False)),
+            where=self.workers,
+            only_first=only_first,
+            deadline=deadline,
+            progress=self._relay(stage),
+        )
+        self._take(replace(found, notes=()) if only_first else found)
 
     def exactly(self) -> None:
         self._tell("closing the gap")
@@ -247,7 +293,9 @@ class Routes:
         return replace(self.solver, deadline=self.solver.deadline.share(share))
 
     def _take(self, found: Bracket) -> None:
-        self.bracket = merged(self.bracket, found)
+        self.merge(found)
+        if self.publish:
+            self.publish()
         if found.interrupted:
             raise KeyboardInterrupt
 
@@ -268,7 +316,7 @@ def merged(held: Bracket, found: Bracket) -> Bracket:
     """The better of each bound. A proved bound beats an estimate that is hardly better."""
     lower = found if _better(found, held, "lower") else held
     upper = found if _better(found, held, "upper") else held
-    notes = (*held.notes, *found.notes)
+    notes = tuple(dict.fromkeys((*held.notes, *found.notes)))
     if lower.lower > upper.upper:
         assert lower.lower_proof is None or upper.upper_proof is None, "two proofs contradict"
         text = "A floating-point bound contradicted the other bound, and was dropped."

@@ -18,6 +18,7 @@ from reformulate.deadline import Deadline
 from reformulate.errors import InputError
 from reformulate.studies import pools, store
 from reformulate.studies.rows import Function, Row, Task, canonical, seed_for
+from reformulate.workers.pools import Pool
 
 POLL_SECONDS = 0.5
 BAR = 20
@@ -110,7 +111,7 @@ def run_study(
 
 
 def _drain(
-    pool: pools.Pool,
+    pool: Pool,
     waiting: deque[Task],
     seed: int,
     budget: Deadline,
@@ -161,7 +162,7 @@ class _Tally:
 
 def _pool(
     function: Function, workers: int | None, scheduler: str | None, time_limit: float | None
-) -> AbstractContextManager[pools.Pool]:
+) -> AbstractContextManager[Pool]:
     if scheduler is not None:
         return pools.cluster(function, time_limit, scheduler)
     if workers is None:

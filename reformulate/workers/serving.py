@@ -18,7 +18,8 @@ from typing import IO, Any, NoReturn
 GRACE_SECONDS = 30
 _LONGEST_SECONDS = 1e8
 _SIZE_BYTES = 8
-_serving = False
+_replies: IO[bytes] | None = None
+_sending = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,20 @@ class Kept:
 
 def in_worker() -> bool:
     """Whether this process is ours, so that its process-wide state is ours to change."""
-    return _serving
+    return _replies is not None
+
+
+def tell(message: Any) -> None:
+    """Send something to the caller while a call goes on. An interrupt cannot cut it in two."""
+    assert _replies is not None
+    sender = threading.Thread(target=_send_whole, args=(_replies, pickle.dumps((message,))))
+    sender.start()
+    sender.join()
+
+
+def _send_whole(pipe: IO[bytes], message: bytes) -> None:
+    with _sending:
+        send(pipe, message)
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:
@@ -51,9 +65,9 @@ def main() -> NoReturn:
 
 
 def serve(reading: int, writing: int) -> NoReturn:
-    global _serving
-    _serving = True
+    global _replies
     requests, replies = os.fdopen(reading, "rb"), os.fdopen(writing, "wb")
+    _replies = replies
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     surroundings = pickle.loads(inbox.get())
@@ -69,7 +83,7 @@ def serve(reading: int, writing: int) -> NoReturn:
         reply = _answer(inbox.get(), kept, nowhere)
         with suppress(Exception):
             sys.stdout.flush()
-        send(replies, reply)
+        _send_whole(replies, reply)
 
 
 def _answer(request: bytes, kept: dict[str, Any], nowhere: int) -> bytes:

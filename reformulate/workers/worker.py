@@ -49,10 +49,17 @@ class Worker:
             send(self._process.requests, pickle.dumps(surroundings))
 
     def call(
-        self, function: Callable[..., Result], *arguments: Any, time_limit: float | None = None
+        self,
+        function: Callable[..., Result],
+        *arguments: Any,
+        time_limit: float | None = None,
+        listen: Callable[[Any], None] | None = None,
     ) -> Result:
-        """Returns or raises what the function does. Raises `Stopped` if the process ends first."""
-        result: Result = self._ask(None, function, arguments, time_limit)
+        """Returns or raises what the function does. Raises `Stopped` if the process ends first.
+
+        `listen` gets whatever the function passes to `serving.tell`.
+        """
+        result: Result = self._ask(None, function, arguments, time_limit, listen)
         return result
 
     def keep(
@@ -77,7 +84,14 @@ class Worker:
                 with suppress(OSError):
                     pipe.close()
 
-    def _ask(self, name: str | None, function: Any, arguments: Any, limit: float | None) -> Any:
+    def _ask(
+        self,
+        name: str | None,
+        function: Any,
+        arguments: Any,
+        limit: float | None,
+        listen: Any = None,
+    ) -> Any:
         request = cloudpickle.dumps((name, function, arguments, limit))
         timer = threading.Timer(min(limit or 0, threading.TIMEOUT_MAX), self._overrun)
         timer.daemon = True
@@ -86,6 +100,9 @@ class Worker:
                 timer.start()
             send(self._process.requests, request)
             reply = receive(self._process.replies)
+            while listen and len(told := pickle.loads(reply)) == 1:
+                listen(*told)
+                reply = receive(self._process.replies)
         except (EOFError, OSError, ValueError):
             self.close()
             if self._overran:

@@ -108,6 +108,10 @@ def read_json(path: str | os.PathLike[str]) -> Any:
         refuse("the file is nested far more deeply than any certificate")
 
 
+def _is_rational(text: Any) -> bool:
+    return type(text) is str and len(text) <= MAX_NUMBER_LENGTH and bool(RATIONAL.fullmatch(text))
+
+
 class Entry:
     """A JSON value that knows its place, and gives its content only as the type asked for."""
 
@@ -170,8 +174,13 @@ class Entry:
         return [item.index(count) for item in self.items()]
 
     def numbers(self, count: int | None, bits: int = MAX_SUM_BITS) -> list[Any]:
-        numbers = [item.number() for item in self.items(count)]
-        self.limit_denominator(numbers, bits)
+        items, texts = self.items(count), self.value
+        numbers = list(
+            map(fmpq, texts) if all(map(_is_rational, texts)) else map(Entry.number, items)
+        )
+        # A digit has under 4 bits, so few digits cannot make a long denominator.
+        if 4 * sum(map(len, texts)) > bits:
+            self.limit_denominator(numbers, bits)
         return numbers
 
     def sparse(self, rank: int, order: int) -> dict[tuple[int, ...], Any]:

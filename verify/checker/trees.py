@@ -7,7 +7,7 @@ from verify.checker.arithmetic import dot
 from verify.checker.majorant import priced_offsets
 from verify.checker.model import Decision, Model
 from verify.checker.reader import MAX_STEP_BITS, Entry, require_of_problem
-from verify.checker.separable import NIL, Interval, Separated, at_sample, greatest
+from verify.checker.separable import NIL, Interval, Pieces, Separated, at_sample, greatest
 from verify.checker.sets import state
 from verify.checker.statement import ONE, Affine, Quadratic, combination
 
@@ -85,7 +85,7 @@ class _Recourse:
                 scenario[j] = scenario.get(j, NIL) + number
             for k, value in self.prices[j - self.K] if j >= self.K else ():
                 cost[k] = cost.get(k, NIL) + value * number
-        broken = any(v and (self.equality[m] or v < NIL) for m, v in slacks.items())
+        broken = any(v and (self.equality[m] or v.p < 0) for m, v in slacks.items())
         entry.require(not broken, "it breaks a recourse constraint")
         return scenario, cost
 
@@ -105,6 +105,7 @@ class _Claim:
     ) -> None:
         self.recourse, self.cell, self.squares = recourse, cell, squares
         self.linear, self.pieces, self.slope = linear, cell.pieces(linear), slope
+        self._known: dict[tuple[int, int, int], tuple[Any, ...]] = {}
 
     def ranges(self, responses: list[list[Affine | None]]) -> list[Interval]:
         def end(cost: Affine | None, sign: int) -> Any:
@@ -149,6 +150,14 @@ class _Claim:
         nodes.require(bounds and not waiting, "the tree is cut off")
         return max(bounds)
 
+    def _gain(self, k: int, end: Any, interval: Interval, pieces: list[Pieces]) -> Any:
+        """Leaves share their ends. These are known by identity, and kept so that none is reused."""
+        if pieces is not self.pieces:
+            return greatest(pieces[k], interval, end, self.squares[k])
+        if (key := (k, id(end), id(interval))) not in self._known:
+            self._known[key] = greatest(pieces[k], interval, end, self.squares[k]), end, interval
+        return self._known[key][0]
+
     def _leaf(
         self, node: Entry, ranges: list[Interval], box: list[Interval], tangent: Tangent, mu: Any
     ) -> Any:
@@ -164,7 +173,7 @@ class _Claim:
             bounded = high is not None or (right is not None and own >= right)
             bounded &= low is not None or (left is not None and own <= left)
             for end in [end for end in (low, high) if end is not None] or [NIL]:
-                value = greatest(pieces[k], box[k], end, self.squares[k])
+                value = self._gain(k, end, box[k], pieces)
                 node.require(bounded and value is not None, "its bound is infinite")
                 values.append(value - own * end)
             total += max(values)

@@ -1,4 +1,4 @@
-"""Tasks in worker processes, where a crash or an overrun costs one row and no more.
+"""Tasks in worker processes, where a crash or an overrun costs one task and no more.
 
 Local threads and Dask's threads both call `run_job`, so a task is treated alike everywhere.
 """
@@ -9,14 +9,29 @@ import pickle
 import threading
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 from reformulate.errors import InputError, Undecided
-from reformulate.studies.rows import Row, Status, Task, attempt
 from reformulate.workers.serving import Kept
 from reformulate.workers.worker import Stopped, TimedOut, Worker
 
 _FUNCTION = Kept("function")
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Why a task has no result."""
+
+    timed_out: bool
+    reason: str
+    cpu_seconds: float = 0.0
+    wall_seconds: float = 0.0
+
+
+# From a loss and the task's arguments, what stands for its result.
+OnLoss: TypeAlias = Callable[..., Any]
 
 
 @dataclass(frozen=True)
@@ -26,6 +41,7 @@ class Job:
     run: str
     function: bytes
     time_limit: float | None
+    on_loss: OnLoss
 
 
 _lock = threading.Lock()
@@ -34,16 +50,15 @@ _workers: defaultdict[str, dict[int, Worker]] = defaultdict(dict)
 _ended: set[str] = set()
 
 
-def run_job(job: Job, task: Task, seed: int) -> Row:
+def run_job(job: Job, *arguments: Any) -> Any:
     worker = _worker_for(job)
     cpu, began = worker.cpu_seconds, time.monotonic()
     try:
-        return worker.call(attempt, _FUNCTION, task, seed, time_limit=job.time_limit)
-    except (Stopped, RuntimeError) as stop:  # The second is what a panic in Rust comes back as.
+        return worker.call(_called, _FUNCTION, *arguments, time_limit=job.time_limit)
+    except (Stopped, MemoryError, RuntimeError) as stop:  # A panic in Rust comes back as the last.
         worker.close()
-        status: Status = "timeout" if isinstance(stop, TimedOut) else "crashed"
         seconds = worker.cpu_seconds - cpu, time.monotonic() - began
-        return Row(task, seed, status, None, str(stop), *seconds)
+        return job.on_loss(Loss(isinstance(stop, TimedOut), str(stop), *seconds), *arguments)
 
 
 def end_processes(run: str) -> None:
@@ -64,7 +79,7 @@ def _worker_for(job: Job) -> Worker:
             return worker
         worker = _workers[job.run][thread] = Worker()
     try:
-        worker.keep(_FUNCTION.name, _loaded, job.function)
+        worker.keep(_FUNCTION.name, pickle.loads, job.function)
     except Exception as error:
         worker.close()
         cause = f"the function cannot be loaded ({type(error).__name__}: {error})"
@@ -73,6 +88,5 @@ def _worker_for(job: Job) -> Worker:
     return worker
 
 
-def _loaded(function: bytes) -> object:
-    """Being of this module, it also has the worker import `attempt` before any task is timed."""
-    return pickle.loads(function)
+def _called(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)

@@ -1,0 +1,132 @@
+"""Which route runs when, and where."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
+from typing import Literal
+
+from reformulate.conic.size import OverLimit
+from reformulate.cutting.emptiness import require_distribution
+from reformulate.derivation.alternatives import derive_form
+from reformulate.errors import InputError, Undecided
+from reformulate.notes import NoteKind, because
+from reformulate.solving.apart import Apart
+from reformulate.solving.idle_bounds import run_presolved
+from reformulate.solving.routes import Routes
+from reformulate.solving.sizes import HEAVY, LIGHT, entries, suits_trees
+from reformulate.workers.serving import in_worker
+
+Method = Literal["auto", "conic", "exact"]
+
+# Seconds from the start for which a closed bracket waits for the programs' values.
+PROGRAM_SECONDS = 12
+# The numbers in a conic program that runs beside the trees: about 1.2 GB.
+NUMBERS_BESIDE = 20_000_000
+# The share of a time limit in which the first bounds must come, where other routes are to follow.
+FIRST_SHARE = 0.6
+
+
+@dataclass(frozen=True)
+class Request:
+    method: Method
+    form: str | None
+    delta: Fraction | None
+
+
+def run(routes: Routes, request: Request) -> None:
+    """A problem that is large enough to overrun the time limit, or Ctrl-C, runs apart."""
+    size, is_limited = entries(routes.problem), math.isfinite(routes.solver.deadline.moment)
+    is_slow = size > LIGHT if is_limited else size > HEAVY and not in_worker()
+    if is_limited and request.method == "conic" and not is_slow:
+        is_slow = suits_trees(routes.model)
+    if not is_slow:
+        _everything(request, routes)
+        return
+    plans = {"The first route": partial(_everything, request)}
+    if request.method == "auto":
+        plans["The exact route"] = partial(_everything, Request("exact", None, None))
+    with Apart(routes, plans) as apart:
+        apart.wait()
+
+
+def _everything(request: Request, routes: Routes) -> None:
+    run_presolved(routes, partial(_routes, request))
+    # An empty set leaves no lower bound. The quick route asks only if its program has no value.
+    is_quick = request.method == "conic" and not routes.certify
+    if not (is_quick and math.isfinite(routes.bracket.upper)):
+        _refuse_empty_set(routes)
+
+
+def _refuse_empty_set(routes: Routes) -> None:
+    if routes.bracket.lower == -math.inf and not routes.solver.deadline.passed:
+        require_distribution(routes.problem, routes.solver.deadline)
+
+
+def _routes(request: Request, routes: Routes) -> None:
+    problem, deadline = routes.problem, routes.solver.deadline
+    if request.method != "conic" and suits_trees(routes.model):
+        _trees_beside_the_rest(request, routes)
+        return
+    is_pressed = math.isfinite(deadline.moment) and entries(problem) > LIGHT
+    if request.method != "conic" and is_pressed and not problem.is_sample_average:
+        routes.in_rounds(deadline.share(FIRST_SHARE), only_first=True)
+    _by_cones_and_lists(request, routes)
+
+
+def _trees_beside_the_rest(request: Request, routes: Routes) -> None:
+    """No shape tells whether a cone will be tight or a list short, so those get the other core."""
+    asked = request.form or request.delta is not None or not routes.solver.cone.is_first
+    wants_programs = bool(asked) or request.method == "auto"
+    patience = routes.solver.deadline
+    if not asked:
+        patience = patience.within(PROGRAM_SECONDS, "")
+        routes.solver = replace(routes.solver, most_at_first=NUMBERS_BESIDE)
+    plans = {"The route through the cones": partial(_by_cones_and_lists, request)}
+    if wants_programs:
+        plans["The exact route"] = partial(_by_cones_and_lists, Request("exact", None, None))
+    with Apart(routes, plans) as apart:
+        routes.in_rounds(replace(routes.solver.deadline, event=apart.closed))
+        apart.wait(lambda: routes.is_done)
+        if wants_programs:
+            apart.wait(lambda: bool(routes.programs), patience)
+
+
+def _by_cones_and_lists(request: Request, routes: Routes) -> None:
+    method, form = request.method, request.form
+    if form is None:
+        _derived_programs(routes, method, request.delta)
+    else:
+        derivation = derive_form(routes.problem, form, delta=request.delta)
+        routes.through_form(form, derivation, branch=method == "conic")
+        if method != "conic" and not routes.is_done:
+            routes.exactly()
+    if method == "conic" and routes.may_fall and routes.bracket.lower == -math.inf:
+        routes.confirm_falling()
+    if not routes.is_done and routes.bracket.upper == math.inf:
+        routes.rule_out_decisions()
+
+
+def _derived_programs(routes: Routes, method: Method, delta: Fraction | None) -> None:
+    conic = method == "conic"
+    refusal = None
+    try:
+        if delta is not None:
+            routes.perturbed(delta)
+        if method != "exact" or not routes.solver.cone.is_first:
+            routes.through_cone(branch=conic, report=delta is None)
+    except Undecided as reason:
+        if conic and isinstance(reason, OverLimit):
+            remedy = "try the cone sos0, fewer samples, or the method exact"
+            raise InputError("method conic", str(reason), remedy) from None
+        refusal = because(NoteKind.ROUTE_FAILED, "The conic programs were left out", reason)
+        routes.without_programs(str(reason))
+    if routes.may_fall or refusal:
+        _refuse_empty_set(routes)
+    # A sample average's derived program is linear, and the exact route solves that very program.
+    if not routes.is_done and (not conic or routes.problem.is_sample_average):
+        routes.exactly()
+    if refusal:
+        routes.note(refusal)
