@@ -1,27 +1,49 @@
 """The sample average problem as one linear or integer program, in floats."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from reformulate.backends import highs
 from reformulate.cutting.float_problem import FloatProblem, Point
 from reformulate.deadline import Deadline
-from reformulate.rational.arrays import floats
+from reformulate.rational.arrays import Floats, floats
 
 # An LP with more columns may take long enough for someone to want to stop it.
 LONG = 2000
 
 
-def solve_extensive(
-    model: FloatProblem, integer: bool, deadline: Deadline
-) -> tuple[float, Point] | None:
-    """The solver's bound and solution, or None if it finds no optimum.
+@dataclass(frozen=True, eq=False)
+class Extensive:
+    """The solver's bound and solution. The rest is its dual solution, per unit of each weight."""
 
-    The columns are `x`, theta, and for each sample its `y` and its level.
+    bound: float
+    point: Point
+    multipliers: Floats
+    shares: Floats
+    on_first_stage: Floats
+
+
+def solve_extensive(
+    model: FloatProblem,
+    integer: bool,
+    deadline: Deadline,
+    scenarios: Floats | None = None,
+    weights: Floats | None = None,
+) -> Extensive | None:
+    """Over the samples, unless others are given. None if the solver finds no optimum.
+
+    The columns are `x`, theta, and for each scenario its `y` and its level.
     """
-    (count, _), (M, N2), n = model.samples.shape, model.W.shape, len(model.c)
+    scenarios = model.samples if scenarios is None else scenarios
+    weights = model.weights if weights is None else weights
+    count, (M, N2), n = len(scenarios), model.W.shape, len(model.c)
     own = n + 1 + (N2 + 1) * np.arange(count)[:, None] + np.arange(N2 + 1)
     costs = np.concatenate([model.c, [1.0], np.zeros(own.size)])
-    costs[own[:, -1]] = model.weights
+    costs[own[:, -1]] = weights
+    # The solver's tolerances are absolute, and a light scenario's multipliers would drown in them.
+    unit = float(np.median(weights))
+    costs /= unit
     reach = np.full(len(costs), np.inf)
     if not model.theta_is_free:
         reach[n] = 0.0
@@ -31,7 +53,8 @@ def solve_extensive(
     first = model.first_stage
     lower = np.where(first.equality, first.right, -np.inf)
     highs.add_rows(program, first.rows, np.arange(n), lower, first.right)
-    for xi, columns in zip(model.samples, own, strict=True):
+    for xi, columns in zip(scenarios, own, strict=True):
+        deadline.check()
         on_x = model.H.copy()
         for k, matrix in model.Tx.items():
             on_x[:, k] += matrix @ xi
@@ -49,5 +72,9 @@ def solve_extensive(
     if highs.attempt(program, deadline, long=integer or len(costs) > LONG) != "optimal":
         return None
     bound = program.getInfo().mip_dual_bound if integer else program.getObjectiveValue()
-    solution = floats(program.getSolution().col_value[: n + 1])
-    return bound + model.constant, Point(solution[:n], float(solution[n]), np.zeros(len(model.g)))
+    solution = program.getSolution()
+    x, theta = floats(solution.col_value[:n]), float(solution.col_value[n])
+    on_first_stage, duals = np.split(-unit * floats(solution.row_dual), [len(first.right)])
+    multipliers, shares = np.split(duals.reshape(count, -1) / weights[:, None], [M], axis=1)
+    point = Point(x, theta, np.zeros(len(model.g)))
+    return Extensive(unit * bound + model.constant, point, multipliers, shares, on_first_stage)

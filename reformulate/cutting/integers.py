@@ -33,10 +33,10 @@ def branch_and_bound(search: Generation) -> bool:
 def integer_solver_bound(search: Generation) -> float:
     """A lower bound that rests on HiGHS's branch and bound, and so has no proof."""
     if search.model.problem.is_sample_average:
-        solved = solve_extensive(search.model, True, search.master.deadline)
-        if solved is not None:
-            search.evaluate(solved[1], solved[1])
-            return solved[0]
+        whole = solve_extensive(search.model, True, search.master.deadline)
+        if whole is not None:
+            search.evaluate(whole.point, whole.point)
+            return whole.bound
     tried: set[tuple[Side, ...]] = set()
     while solved := search.master.solve_integer(math.inf):
         bound, point = solved

@@ -36,6 +36,9 @@ class RecourseProgram:
         self._ends = np.full(len(self._bounds), np.nan)
         self._binding = np.zeros((2, len(costs)), int)
 
+    def set_costs(self, costs: Floats) -> None:
+        self.program.changeColsCost(self.size, self._every_column, costs)
+
     def require(self, needs: Floats) -> None:
         """`W y >= needs`."""
         rows = needs[self.general]

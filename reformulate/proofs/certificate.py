@@ -27,7 +27,7 @@ from reformulate.proofs.recourse_proofs import ResponseProof, SampleAverageProof
 from reformulate.proofs.steps import GroupSteps, steps_to_json
 from reformulate.proofs.trees import TreeProof, vector_to_json
 from reformulate.proofs.upper import Majorant, UnboundedProof, UpperProof
-from reformulate.rational.arrays import Extended, fraction, to_fmpq
+from reformulate.rational.arrays import ZERO, Extended, fraction, to_fmpq
 
 FORMAT = "reformulate-certificate"
 VERSION = 2
@@ -67,6 +67,8 @@ class Certificate:
 
 
 def _text(value: Extended) -> str:
+    if type(value) is Fraction and max(abs(value.numerator), value.denominator) < CLAIM_DENOMINATOR:
+        return str(value)
     if isinstance(value, float) and math.isinf(value):
         return str(value)
     # Python's own integers refuse to print more than a few thousand digits.
@@ -81,7 +83,7 @@ def _shortened(value: Extended) -> Extended:
 
 
 def _texts(values: Iterable[Fraction]) -> list[str]:
-    return [_text(value) for value in values]
+    return ["0" if value is ZERO else _text(value) for value in values]
 
 
 def _lower(proof: LowerProof, value: Extended) -> dict[str, Any]:

@@ -17,6 +17,8 @@ Extended: TypeAlias = Fraction | float
 
 ZERO = Fraction(0)
 ONE = Fraction(1)
+# From so many entries, it pays to skip an array's zeros.
+LARGE = 500
 
 
 def fraction(value: Any) -> Fraction:
@@ -47,7 +49,23 @@ def identity(order: int) -> Exact:
 
 
 def floats(values: Any) -> Floats:
-    return np.asarray(values, dtype=np.float64)
+    if not (isinstance(values, np.ndarray) and values.dtype == object and values.size > LARGE):
+        return np.asarray(values, dtype=np.float64)
+    converted, places = np.zeros(values.shape), nonzero(values)
+    converted[places] = [
+        v.numerator / v.denominator if type(v) is Fraction else float(v)
+        for v in values[places].tolist()
+    ]
+    return converted
+
+
+def nonzero(values: Exact) -> tuple[NDArray[np.intp], ...]:
+    """As `np.nonzero`. Most zeros are one shared object, and asking each fraction is slow."""
+    entries = values.ravel().tolist()
+    zero = next((v for v in entries if not v), ZERO)
+    others = np.flatnonzero(np.fromiter(map(id, entries), np.uintp, len(entries)) != id(zero))
+    found = np.array([k for k in others.tolist() if entries[k]], dtype=np.intp)
+    return np.unravel_index(found, values.shape)
 
 
 def to_fmpq(value: Fraction) -> Any:

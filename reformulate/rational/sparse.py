@@ -10,7 +10,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from flint import fmpq
 
-from reformulate.rational.arrays import ZERO, Exact, Floats, Mask, floats, fraction, to_fmpq, zeros
+from reformulate.rational.arrays import (
+    ZERO,
+    Exact,
+    Floats,
+    Mask,
+    floats,
+    fraction,
+    nonzero,
+    to_fmpq,
+    zeros,
+)
 
 # The non-zero entries, as flint's fractions.
 Vector: TypeAlias = dict[int, Any]
@@ -32,7 +42,10 @@ def sparse(entries: Iterable[Any]) -> Vector:
 
 
 def sparse_rows(matrix: Exact) -> list[Vector]:
-    return [sparse(row) for row in matrix.tolist()]
+    rows, places = [Vector() for _ in range(len(matrix))], nonzero(matrix)
+    for i, j, value in zip(*(each.tolist() for each in places), matrix[places], strict=True):
+        rows[i][j] = to_fmpq(value)
+    return rows
 
 
 def dense(vector: Vector, length: int) -> Exact:

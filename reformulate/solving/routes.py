@@ -22,6 +22,7 @@ from reformulate.conic.template import Instance
 from reformulate.conic.tightening import first_parts
 from reformulate.conic.upper_bound import certified_upper, estimated_upper, rounded_decision
 from reformulate.conic.values import (
+    ROUNDING,
     ProgramValue,
     Reached,
     both_values,
@@ -32,6 +33,7 @@ from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.float_problem import FloatProblem
 from reformulate.cutting.induced import Induced
 from reformulate.cutting.route import bound_below, refuted, solve_exactly, solve_in_rounds
+from reformulate.cutting.sample_average import solve_sample_average
 from reformulate.cutting.start import Start
 from reformulate.deadline import Deadline
 from reformulate.derivation.derive import Derivation, derive
@@ -210,6 +212,22 @@ class Routes:
             progress=self._relay(stage),
         )
         self._take(replace(found, notes=()) if only_first else found)
+
+    def as_linear_program(self, *, report: bool) -> None:
+        """A sample average. Its derived program is this LP, so bounds that meet give its value."""
+        self._tell("solving the linear program")
+        try:
+            solve_sample_average(self.model, self._take, self.solver.deadline)
+        except Undecided as reason:
+            self.note_failure("The linear program gave no bound", reason)
+        if report and self.is_done and not self.problem.first_stage.integer.any():
+            gap = float(self.bracket.upper - self.bracket.lower)
+            values = {}
+            for name, kind in zip(PROGRAMS, ("a linear program", "its linear dual"), strict=True):
+                relation = derive(self.problem, program=name.replace("_", "-")).relation
+                status = f"solved to within {max(gap, ROUNDING):.0e}; {kind}"
+                values[name] = ProgramValue(float(self.bracket.lower), relation, status)
+            self._report(values)
 
     def exactly(self) -> None:
         self._tell("closing the gap")

@@ -70,8 +70,13 @@ def _routes(request: Request, routes: Routes) -> None:
     if request.method != "conic" and suits_trees(routes.model):
         _trees_beside_the_rest(request, routes)
         return
-    is_pressed = math.isfinite(deadline.moment) and entries(problem) > LIGHT
-    if request.method != "conic" and is_pressed and not problem.is_sample_average:
+    is_large = entries(problem) > LIGHT
+    if is_large and problem.is_sample_average:
+        is_usual = request.form is None and request.delta is None
+        routes.as_linear_program(report=is_usual and request.method != "exact")
+        if is_usual and routes.is_done:
+            return
+    elif is_large and request.method != "conic" and math.isfinite(deadline.moment):
         routes.in_rounds(deadline.share(FIRST_SHARE), only_first=True)
     _by_cones_and_lists(request, routes)
 

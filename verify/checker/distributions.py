@@ -14,6 +14,8 @@ from verify.checker.tree import Terms, least_over_leaves
 
 NOT_DUAL = "it is not feasible for the dual of the recourse problem"
 LIMIT_FIELDS = {"slope": "piece", "curvature": "piece", "cut": "ray", "far-cut": "ray"}
+# Measuring all products costs more than adding to them, and a few terms cannot add many digits.
+MEASURED_EVERY = 8
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,13 @@ class Sums:
     products: Any
     slope: Any
     intercept: Any
+    count: int = 0
 
     def add(self, entry: Entry, weight: Any, moments: Sequence[Any]) -> None:
         self.moments = [a + weight * b for a, b in zip(self.moments, moments, strict=True)]
-        entry.limit_each([*self.moments, *self.products.entries(), self.slope, self.intercept])
+        self.count += 1
+        products = self.products.entries() if self.count % MEASURED_EVERY == 0 else ()
+        entry.limit_each([*self.moments, *products, self.slope, self.intercept])
 
 
 def lower_bound(model: Model, proof: Entry) -> Any:
