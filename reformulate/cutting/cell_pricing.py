@@ -108,6 +108,8 @@ class CellPricing(Pricing):
         gain = np.inf
         for _ in range(POOL_ROUNDS if self._pool and solved.optimum.status == "optimal" else 0):
             explore = gain > POOL_GAIN * abs(solved.optimum.value)
+            if master.deadline.passed:
+                break
             if not (self._pool and self._pool.grow(blocks, solved, explore=explore)):
                 break
             more = self._blocks()

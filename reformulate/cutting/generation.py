@@ -143,6 +143,12 @@ class Generation:
         levels = np.maximum(trial.levels, self.master.levels(trial.point))
         return replace(trial, levels=levels, value=self.model.objective(trial.point, levels))
 
+    def pause(self) -> None:
+        """After a stop at the root, take the bound of what was found. A seed may go on later."""
+        solution, self.root.seed = self.master.solve(), None
+        if solution is not None and not solution.boxed:
+            self.root.bound, self.root.relaxation = solution.value, solution
+
     def revise(self) -> None:
         self.incumbent = self._revised(self.incumbent)
 

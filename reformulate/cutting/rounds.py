@@ -90,6 +90,7 @@ class Rounds(Stages):
         self._search = Generation(pricing, floats(x), math.inf, self.deadline, self._report)
         seconds = FIRST_SLICE
         while not (self._search.incumbent or self._is_settled):
+            self.deadline.check()
             self._raise(seconds)
             seconds *= GROWTH
         self._lower(0.0)
@@ -140,6 +141,8 @@ class Rounds(Stages):
         finally:
             search.master.deadline, self._can_lower = self.deadline, True
             self._centre = search.centre
+        if not (self._is_settled or search.root.children):
+            search.pause()
         bound = min(leaf.bound for leaf in search.root.leaves())
         estimate = search.incumbent.value if search.incumbent else math.inf
         held = float(self.bracket.lower)

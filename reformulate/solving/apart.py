@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 import signal
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self, TypeAlias
@@ -17,7 +17,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from reformulate.deadline import NEVER, Deadline
-from reformulate.notes import INTERRUPTION, OUT_OF_TIME
+from reformulate.notes import INTERRUPTION, OUT_OF_TIME, NoteKind
 from reformulate.solving.routes import Routes
 from reformulate.workers.serving import tell
 from reformulate.workers.worker import Stopped, Worker
@@ -32,11 +32,11 @@ POLLING = 0.02
 class Apart:
     """Runs the first of the `plans` beside the caller, and each later one if a worker is lost.
 
-    They are named for a note. Whatever they find goes into `routes`.
+    They are named for a note. Whatever they find goes into `routes`, but for `unheard` notes.
     """
 
-    def __init__(self, routes: Routes, plans: Mapping[str, Plan]) -> None:
-        self._routes, self._plans = routes, plans
+    def __init__(self, routes: Routes, plans: Mapping[str, Plan], unheard: Container[NoteKind] = ()) -> None:
+        self._routes, self._plans, self._unheard = routes, plans, unheard
         self._worker: Worker | None = None
         self._pid: int | None = None
         self._error: Exception | None = None
@@ -109,7 +109,8 @@ class Apart:
             elif subject == "programs":
                 self._routes.programs = content
             else:
-                self._routes.merge(content)
+                notes = tuple(note for note in content.notes if note.kind not in self._unheard)
+                self._routes.merge(replace(content, notes=notes))
                 if self._routes.is_done:
                     self.closed.set()
 

@@ -92,7 +92,8 @@ def _trees_beside_the_rest(request: Request, routes: Routes) -> None:
     plans = {"The route through the cones": partial(_by_cones_and_lists, request)}
     if wants_programs:
         plans["The exact route"] = partial(_by_cones_and_lists, Request("exact", None, None))
-    with Apart(routes, plans) as apart:
+    # Why its bracket is open says nothing about the trees'.
+    with Apart(routes, plans, unheard={NoteKind.OPEN_GAP}) as apart:
         routes.in_rounds(replace(routes.solver.deadline, event=apart.closed))
         apart.wait(lambda: routes.is_done)
         if wants_programs:

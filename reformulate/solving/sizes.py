@@ -35,6 +35,6 @@ def suits_trees(model: FloatProblem) -> bool:
     for xi, p in linked_groups(model):
         uses = model.W[p][:, model.W[p].any(axis=0)]
         rank = np.linalg.matrix_rank(uses) if uses.size else 0
-        if len(xi) and len(p) - rank + model.Q[:, xi].any(axis=0).sum() > LISTABLE:
+        if len(p) - rank + model.Q[:, xi].any(axis=0).sum() > LISTABLE:
             return True
     return False
