@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
+import _thread
 import argparse
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from reformulate.cli.options import add_form_option, add_problem_options, load_problem
 from reformulate.cli.output import Commands, ExitStatus, add_json_flag, write_and_print
 from reformulate.cli.progress import StatusLine
+from reformulate.deadline import Deadline
+from reformulate.errors import Undecided
 from reformulate.files import protecting_inputs, require_writable
+
+# Seconds that reading may go past the time limit, and that the solve then still gets.
+READING_GRACE, MOMENT = 1.0, 1e-6
 
 
 def add_command(commands: Commands) -> None:
@@ -47,9 +57,30 @@ def add_command(commands: Commands) -> None:
     parser.set_defaults(run=run)
 
 
+@contextmanager
+def _stopped_at(deadline: Deadline) -> Iterator[None]:
+    """Readers poll no deadline, so a timer interrupts them as Ctrl-C would."""
+    timer = threading.Timer(
+        min(deadline.remaining + READING_GRACE, threading.TIMEOUT_MAX), _thread.interrupt_main
+    )
+    if math.isfinite(deadline.moment) and threading.current_thread() is threading.main_thread():
+        timer.start()
+    try:
+        try:
+            yield
+        finally:
+            timer.cancel()
+    except KeyboardInterrupt:
+        if not deadline.passed:
+            raise
+        raise Undecided("the time limit was reached while the spec was being read") from None
+
+
 @protecting_inputs()
 def run(arguments: argparse.Namespace) -> ExitStatus:
-    problem = load_problem(arguments, refuse_empty=False)  # `solve` does, on its own clock.
+    deadline = Deadline.after(arguments.time_limit if (arguments.time_limit or 0) > 0 else None)
+    with _stopped_at(deadline):
+        problem = load_problem(arguments, refuse_empty=False)  # `solve` does, on its own clock.
     from reformulate.solving.solve import solve
 
     if arguments.certificate:
@@ -63,7 +94,9 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
             cone=arguments.cone,
             backend=arguments.backend,
             solver=arguments.solver,
-            time_limit=arguments.time_limit,
+            time_limit=max(deadline.remaining, MOMENT)
+            if math.isfinite(deadline.moment)
+            else arguments.time_limit,
             workers=arguments.workers,
             scheduler=arguments.scheduler,
             certify=not arguments.no_certify,

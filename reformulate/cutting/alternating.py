@@ -103,7 +103,10 @@ class AlternatingPricing(Pricing):
         if self._suggested:
             groups, xi = map(np.array, zip(*self._suggested, strict=True))
             self._suggested = []
-            self._remember(self._multipliers(xi, groups, None))
+            p = self._multipliers(xi, groups, None)
+            self._remember(p)
+            for last in self._last.values():
+                last[groups[::-1]] = p[::-1]  # A group's best suggestion comes first.
         for cell in self.cells:
             for piece in range(len(self.model.slopes)):
                 found.append(self._climb(cell, piece, point.y))
@@ -164,7 +167,8 @@ class AlternatingPricing(Pricing):
         count, slope = len(self.model.weights), self.model.slopes[piece]
         last = self._last.get((cell.index, piece))
         if cell.rows.size:
-            return self._pool[np.arange(len(self._groups)) % len(self._pool)]
+            starts = self._pool[np.arange(len(self._groups)) % len(self._pool)]
+            return starts if last is None else np.vstack([last[:count], starts[count:]])
         pool = self._pool[: max(CLIMBS, POOL_WORK // cell.left.size)]
         gains = cell.gains(squares, linear, slice(None))
         values = gains.best(slope * (pool @ self._T)[:, None])[0].sum(axis=2)

@@ -118,7 +118,7 @@ class NodeProgram:
         for n in np.flatnonzero(~unbounded.any(axis=1)).tolist():
             if len(self.coupled):
                 secant = self.coupled[widths[n, self.coupled] > 0]
-                lower[n, secant], upper[n, secant] = -np.inf, np.inf
+                lower[n, secant], upper[n, secant] = -ELASTIC * self._size, ELASTIC * self._size
             self.program.changeColsBounds(len(moves), moves, lower[n], upper[n])
             self.program.changeColsCost(len(moves), moves, costs[n])
             if len(self.coupled):
@@ -181,7 +181,7 @@ class NodeProgram:
             heights, places = self._shifted(variables, box).best(ends)
             missed = heights[:, coupled] - solution[self._gains]
             lack = missed.max(axis=0).sum()
-            if value + lack <= enough or lack <= max(room, (value - enough) / 5):
+            if value + lack <= enough or lack <= max(room, (value - enough) / 2):
                 break
             sides, entries = np.nonzero(missed > lack / (4 * missed.size))
             self._add_tangents(sides, coupled[entries], places[sides, coupled[entries]], ends)

@@ -42,6 +42,8 @@ FIRST_SLICE, GROWTH = 0.5, 2.5
 UNPROVED_SECONDS = 5.0
 # The master's share of what is left of a time limit, and the most that any slice takes of it.
 MASTER_SHARE, LAST_SHARE = 0.45, 0.95
+# The same where a tree that is late would leave its forest with no proof at all.
+SAFE_SHARE = 0.8
 # Relative to max(1, |value|): how far a tree's bound may stay above the worst pair found, and by
 # how much another decision must be better to be worth new trees. Together they close the bracket.
 TREE_GAP, WORTH_NEW_TREES = OPTIMAL_GAP / 10, OPTIMAL_GAP / 3
@@ -184,7 +186,11 @@ class Rounds(Stages):
         self._can_lower, began = True, time.monotonic()
         forest, targets = self._forest, self._forest.targets(search.master.levels(self._point))
         is_last = seconds * (1 + GROWTH) > self.deadline.remaining
-        seconds = LAST_SHARE * self.deadline.remaining if is_last else seconds
+        if is_last:
+            is_whole = len(self._grown) == len(targets) and all(
+                g.tree for g in self._grown.values()
+            )
+            seconds = (LAST_SHARE if is_whole else SAFE_SHARE) * self.deadline.remaining
         # A forest's first slice mostly shows what the local search missed, and then it is dropped.
         is_due = is_last or self.bracket.upper == math.inf or seconds > UNPROVED_SECONDS
         most = MOST_NUMBERS // (2 * self._model.tables.K + 10) // len(targets)

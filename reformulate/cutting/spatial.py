@@ -179,7 +179,7 @@ class SpatialSearch:
         """An infinite value comes with a scenario in which the recourse seems infeasible."""
         if value > self.found + tolerance / 4:
             xi = relaxed.decisions[n, :K]
-            if value < np.inf and not self.problem.cell.rows:
+            if value < np.inf and not self._fixes_entries:
                 xi = program.best_scenario(relaxed, n)
             self.scenarios = [xi, *self.scenarios[: MOST_SCENARIOS - 1]]
         if value < np.inf or not relaxed.errors[n].any():

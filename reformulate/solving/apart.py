@@ -35,7 +35,9 @@ class Apart:
     They are named for a note. Whatever they find goes into `routes`, but for `unheard` notes.
     """
 
-    def __init__(self, routes: Routes, plans: Mapping[str, Plan], unheard: Container[NoteKind] = ()) -> None:
+    def __init__(
+        self, routes: Routes, plans: Mapping[str, Plan], unheard: Container[NoteKind] = ()
+    ) -> None:
         self._routes, self._plans, self._unheard = routes, plans, unheard
         self._worker: Worker | None = None
         self._pid: int | None = None
