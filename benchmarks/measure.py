@@ -28,10 +28,10 @@ class Run:
         return float(self.result.get("seconds", self.seconds))
 
 
-def run(*command: str, limit: float = 600) -> Run:
+def run(*command: str, limit: float = 600, root: Path | None = None) -> Run:
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         began = time.perf_counter()
-        root = Path(__file__).parents[1]
+        root = root or Path(__file__).parents[1]
         process = subprocess.Popen(command, stdout=output, stderr=errors, cwd=root)
         timer = threading.Timer(limit, process.kill)
         timer.start()

@@ -31,6 +31,8 @@ from reformulate.rational.sparse import Vector
 
 # A first guess at the time to prove a node, by the problem's size. Enough nodes then measure it.
 SECONDS_AN_ENTRY, TIMED_NODES = 1e-6, 30
+# What a node costs that was proved before, and a margin: a proof that is late is worth nothing.
+PROVING_AGAIN, CAUTION = 0.4, 1.25
 
 
 class Orders(NamedTuple):
@@ -155,20 +157,23 @@ class Forest:
         def is_open() -> bool:
             return search.is_open(orders.tolerance) and search.size < orders.most_nodes
 
+        def to_prove() -> float:
+            return search.size - (1 - PROVING_AGAIN) * self._proved_sizes.get(place, 0)
+
         while is_open():
             search.step(orders.tolerance, deadline)
-            proving = self._seconds_a_node * search.size * orders.proves_open
+            proving = CAUTION * self._seconds_a_node * to_prove() * orders.proves_open
             if time.monotonic() - began + proving > seconds:
                 break
         tree = bound = None
         is_due = orders.proves_open if is_open() else orders.proves_closed
         if is_due:
-            grown, fresh = time.monotonic(), search.size - self._proved_sizes.get(place, 0)
+            grown, work = time.monotonic(), to_prove()
             tree = search.proof(deadline)
             bound = tree and search.problem.bound(tree, deadline)
             self._proved_sizes[place] = search.size
-            if fresh > max(TIMED_NODES, search.size / 2):
-                self._seconds_a_node = (time.monotonic() - grown) / search.size
+            if work > TIMED_NODES:
+                self._seconds_a_node = (time.monotonic() - grown) / work
         scenarios, search.scenarios = search.scenarios, []
         is_final = is_due and not is_open()
         return Grown(None if bound is None else tree, bound, search.found, scenarios, is_final)

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reformulate.backends import highs
+from reformulate.cutting.float_problem import Indices
 from reformulate.cutting.recourse_program import RecourseProgram
 from reformulate.cutting.separable_cells import ENDLESS, Gains, SeparableCells
 from reformulate.deadline import Deadline
@@ -30,7 +31,8 @@ KELLEY_ROUNDS, MOST_TANGENTS = 30, 40
 class Relaxed:
     """A row for each box. `errors` are the secants' heights above the gains, at the LP's `u`.
 
-    Where a bound is infinite, the scenario in `decisions` is one in which no recourse was found.
+    The LP's multiplier is worth `attained` in its best scenario, if the rows were heeded. Where a
+    bound is infinite, the scenario in `decisions` is one in which no recourse was found.
     """
 
     bounds: Floats
@@ -38,7 +40,8 @@ class Relaxed:
     multipliers: Floats
     u: Floats
     errors: Floats
-    kinks: Floats
+    attained: Floats
+    scenarios: Floats
 
 
 class NodeProgram:
@@ -47,7 +50,7 @@ class NodeProgram:
     def __init__(self, cell: SeparableCells, x: Floats, slope: float, *, with_rows: bool) -> None:
         model, self.cell, self.slope = cell.model, cell, slope
         T, K = model.T(x), model.tables.K
-        recourse = RecourseProgram(model, slope * model.q, T.any(axis=1))
+        recourse = RecourseProgram(model, slope * model.q, np.count_nonzero(T, axis=1) > 0)
         recourse.require(model.h(x))
         self.program, self._N, self._T = recourse.program, len(model.q), T[recourse.general]
         self._rows = cell.rows[0, :, :-1] * with_rows
@@ -80,7 +83,8 @@ class NodeProgram:
 
     def set_group(self, group: int, curvatures: Floats, linear: Floats) -> None:
         self.group, self.curvatures, self.linear = group, curvatures, linear
-        self.gains, self._box = self.cell.gains(curvatures, linear, group), None
+        self.gains = self.cell.gains(curvatures, linear, group)
+        self._box: Floats | None = None
         self._constants = self.cell.rows[group, :, -1] * self._rows.any(axis=1)
         self.program.changeColsCost(len(self._mu), self._mu, self._constants)
 
@@ -106,7 +110,7 @@ class NodeProgram:
         slopes = np.where(has_end[1], np.where(has_end[0], slopes, boxes[:, 0]), boxes[:, 1])
         slopes = np.clip(slopes, boxes[:, 0], boxes[:, 1])
         unbounded = (np.abs(heights) > np.sqrt(ENDLESS)).any(axis=0) | (np.abs(slopes) == ENDLESS)
-        unbounded[:, self.coupled] &= ~has_end.all(axis=0)[:, self.coupled]
+        unbounded[:, self.coupled] &= ~(has_end[0] & has_end[1])[:, self.coupled]
         unbounded |= ~has_end.any(axis=0) & (boxes[:, 0] < boxes[:, 1])
 
         lower = np.hstack([slopes, np.zeros((count, 2 * K))])
@@ -114,7 +118,8 @@ class NodeProgram:
         costs = np.hstack([-ends[0], -ends[0], ends[1]])
         offsets = np.delete(heights[0], self.coupled, axis=1).sum(axis=1)
         values, duals = np.zeros((count, self.program.getNumCol())), np.zeros((count, len(self._T)))
-        bounds, moves = np.full(count, np.inf), self._moves
+        bounds, lacks, moves = np.full(count, np.inf), np.zeros(count), self._moves
+        mixtures = np.zeros((count, 3, len(self.coupled)))
         for n in np.flatnonzero(~unbounded.any(axis=1)).tolist():
             if len(self.coupled):
                 secant = self.coupled[widths[n, self.coupled] > 0]
@@ -122,7 +127,7 @@ class NodeProgram:
             self.program.changeColsBounds(len(moves), moves, lower[n], upper[n])
             self.program.changeColsCost(len(moves), moves, costs[n])
             if len(self.coupled):
-                bound = self._with_tangents(
+                bound, lacks[n], mixtures[n] = self._with_tangents(
                     ends[:, n], boxes[n], enough - offsets[n], room, deadline
                 )
             else:
@@ -132,18 +137,22 @@ class NodeProgram:
                 values[n], duals[n] = solution.col_value, solution.row_dual[: len(self._T)]
                 bounds[n] = bound + offsets[n]
 
-        parts = values[:, self._moves].reshape(count, 3, K)
-        scenarios = np.where(np.isinf(bounds)[:, None], slopes, [1, 1, -1] @ parts)
+        parts, is_infinite = values[:, self._moves].reshape(count, 3, K), np.isinf(bounds)[:, None]
+        decisions = np.where(is_infinite, slopes, [1, 1, -1] @ parts)
         y, mu = values[:, : self._N], np.maximum(values[:, self._mu], 0.0)
         u = np.clip(duals @ self._T, ranges[:, 0], ranges[:, 1])
-        if len(self.coupled):
-            gains = self._shifted(np.hstack([y, mu]), boxes)
-            heights = gains.best(ends)[0]
-            slopes = np.divide(heights[1] - heights[0], widths, out=slopes, where=widths > 0)
-        errors = heights[0] + slopes * (u - ends[0]) - gains.best(u)[0]
-        errors = np.where(np.isinf(bounds)[:, None], unbounded & ~has_end.any(axis=0), errors)
-        kinks = np.broadcast_to(-gains.slopes, (count, *gains.slopes.shape[-2:]))
-        return Relaxed(bounds, np.hstack([scenarios, y]), mu, u, errors, kinks)
+        gained, scenarios = gains.best(u)
+        errors = heights[0] + slopes * (u - ends[0]) - gained
+        xi, mean_u, excess = mixtures.transpose(1, 0, 2)
+        scenarios[:, self.coupled] = xi
+        errors[:, self.coupled] = excess + (u[:, self.coupled] - mean_u) * (
+            slopes[:, self.coupled] - xi
+        )
+        errors = np.where(is_infinite, unbounded & ~has_end.any(axis=0), errors)
+        attained = bounds - errors.sum(axis=1)
+        return Relaxed(
+            bounds + lacks, np.hstack([decisions, y]), mu, u, errors, attained, scenarios
+        )
 
     def _solve(self, deadline: Deadline) -> float:
         solved = highs.run(self.program, deadline) == "optimal"
@@ -155,7 +164,8 @@ class NodeProgram:
 
     def _with_tangents(
         self, ends: Floats, box: Floats, enough: float, room: float, deadline: Deadline
-    ) -> float:
+    ) -> tuple[float, float, Floats]:
+        """The LP's value, what its tangents lack of the true gains, and its `_mixture`."""
         program, coupled = self.program, self.coupled
         if (
             self._box is None
@@ -169,23 +179,41 @@ class NodeProgram:
             program.changeCoeff(row, self._N + coupled[k], high - low)
             program.changeCoeff(row, self._gains[1, k], -1.0)
         program.changeColsCost(len(coupled), self._gains[0], np.ones(len(coupled)))
-        sides, entries, xi, rest = self._tangents.T
-        right = ends[sides.astype(int), entries.astype(int)] * xi + rest
+        sides, entries = self._tangents[:, :2].T.astype(int)
+        right = ends[sides, entries] * self._tangents[:, 2] + self._tangents[:, 3]
         rows = self._secants + len(coupled) + highs.first(len(right))
         program.changeRowsBounds(len(rows), rows, right, np.full(len(rows), np.inf))
-        for _ in range(KELLEY_ROUNDS):
+        for left in reversed(range(KELLEY_ROUNDS)):
             if (value := self._solve(deadline)) == np.inf:
-                return value
+                return value, 0.0, np.zeros((3, len(coupled)))
             solution = floats(program.getSolution().col_value)
             variables = np.append(solution[: self._N], np.maximum(solution[self._mu], 0.0))
             heights, places = self._shifted(variables, box).best(ends)
             missed = heights[:, coupled] - solution[self._gains]
             lack = missed.max(axis=0).sum()
-            if value + lack <= enough or lack <= max(room, (value - enough) / 2):
+            # A box that must be split anyway needs its bound only roughly.
+            if not left or value + lack <= enough or lack <= max(room, (value - enough) / 2):
                 break
             sides, entries = np.nonzero(missed > lack / (4 * missed.size))
             self._add_tangents(sides, coupled[entries], places[sides, coupled[entries]], ends)
-        return float(value + lack)
+        return value, lack, self._mixture(ends)
+
+    def _mixture(self, ends: Floats) -> Floats:
+        """The tangents' multipliers mix points `(xi, u)` of each coupled entry.
+
+        These are the means of both, and by how much the mean gain exceeds the gain at the means.
+        """
+        weights = floats(self.program.getSolution().row_dual[self._secants + len(self.coupled) :])
+        (sides, entries), (xi, rest) = self._tangents[:, :2].T.astype(int), self._tangents[:, 2:].T
+        u, K = ends[sides, entries], len(self.curvatures)
+        mean_xi, mean_u, gain = (
+            np.bincount(entries, weights * v, K) for v in (xi, u, u * xi + rest)
+        )
+        linear = np.bincount(
+            self.cell.owner, self.linear * self.cell.points(floats(mean_xi), self.group)
+        )
+        gain -= (self.curvatures * mean_xi + mean_u) * mean_xi + linear
+        return floats([mean_xi, mean_u, gain])[:, self.coupled]
 
     def _first_tangents(self, box: Floats) -> None:
         """At the kinks and the ends, which is all that a piecewise linear gain needs."""
@@ -200,7 +228,7 @@ class NodeProgram:
         sides, entries, xi = map(np.array, zip(*listed, strict=True))
         self._add_tangents(sides, entries, xi, np.zeros(box.shape))
 
-    def _add_tangents(self, sides: Floats, entries: Floats, xi: Floats, ends: Floats) -> None:
+    def _add_tangents(self, sides: Indices, entries: Indices, xi: Floats, ends: Floats) -> None:
         """The gain at an end is at least that of the point with these values of these entries."""
         cell, K = self.cell, len(self.curvatures)
         points = cell.points(np.repeat(xi[:, None], K, axis=1), self.group)
@@ -212,9 +240,3 @@ class NodeProgram:
         lower, columns = ends[sides, entries] * xi + rest, np.arange(values.shape[1])
         highs.add_rows(self.program, values, columns, lower, np.full(len(xi), np.inf))
         self._tangents = np.vstack([self._tangents, np.column_stack([sides, entries, xi, rest])])
-
-    def best_scenario(self, relaxed: Relaxed, n: int) -> Floats:
-        """The one that gains most at a box's marginal costs."""
-        y = relaxed.decisions[n, len(self.curvatures) :]
-        box = self.cell.boxes[self.group]
-        return self._shifted(np.append(y, relaxed.multipliers[n]), box).best(relaxed.u[n])[1]

@@ -193,6 +193,7 @@ class Rounds(Stages):
             seconds = (LAST_SHARE if is_whole else SAFE_SHARE) * self.deadline.remaining
         # A forest's first slice mostly shows what the local search missed, and then it is dropped.
         is_due = is_last or self.bracket.upper == math.inf or seconds > UNPROVED_SECONDS
+        is_due |= bool(self._grown) and seconds * (1 + GROWTH) ** 2 > self.deadline.remaining
         most = MOST_NUMBERS // (2 * self._model.tables.K + 10) // len(targets)
         orders = Orders(TREE_GAP * scale, most, is_due or bool(self._grown), is_due)
         jobs, known = {place: targets[place] for place in self._open_places}, self.bracket.upper

@@ -57,7 +57,7 @@ def solve_sample_average(
         labels = _labelled(model.samples)
     search, last = deadline.share(SEARCH_SHARE), -math.inf
     for rounds in range(1, MOST_ROUNDS + 1):
-        weights = np.bincount(labels, model.weights)
+        weights = floats(np.bincount(labels, model.weights))
         sums = [np.bincount(labels, model.weights * column) for column in model.samples.T]
         solved = solve_extensive(model, False, deadline, floats(sums).T / weights[:, None], weights)
         if solved is None:
@@ -87,6 +87,7 @@ def solve_sample_average(
         if np.array_equal(finer, labels):
             break
         labels, last = finer, solved.bound
+    assert solved is not None
     if below := _lower_bound(model, labels, solved, deadline):
         publish(below)
     if best and (proof := _upper_proof(model, *best, deadline)):

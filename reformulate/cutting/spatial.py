@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,7 +23,7 @@ from reformulate.proofs import trees
 from reformulate.proofs.separable import Box
 from reformulate.proofs.trees import PricingProblem, PricingTree
 from reformulate.rational.arrays import Floats, exact, fraction, identity, to_fmpq
-from reformulate.rational.sparse import ASTRAY, Vector, dense, sparse
+from reformulate.rational.sparse import ASTRAY, SparsePolyhedron, Vector, dense, sparse
 
 # Nodes whose children are bounded together, which shares the work outside the LP solver.
 BATCH = 16
@@ -55,7 +55,7 @@ class SpatialSearch:
     Values leave out the constant of the priced moments, as the proofs do.
     """
 
-    def __init__(self, problem: PricingProblem, programs: Any) -> None:
+    def __init__(self, problem: PricingProblem, programs: Callable[[bool], NodeProgram]) -> None:
         self.problem, self._programs = problem, programs
         self.found, self.size = -np.inf, 0
         self.scenarios: list[Floats] = []
@@ -86,7 +86,7 @@ class SpatialSearch:
             self._relax([self._root], tolerance, deadline)
             self._admit([self._root])
             return
-        parents = []
+        parents: list[tuple[float, int, _Node]] = []
         while self.is_open(tolerance) and len(parents) < min(BATCH, 1 + self.size // 8):
             parents.append(heapq.heappop(self._waiting))
         families = [list(self._children(parent)) for _, _, parent in parents]
@@ -138,7 +138,7 @@ class SpatialSearch:
         for with_rows, chosen in (False, by_box), (True, [n for n in nodes if n not in by_box]):
             if not chosen:
                 continue
-            program: NodeProgram = self._programs(with_rows)
+            program = self._programs(with_rows)
             boxes = None
             if self._fixes_entries:
                 boxes = np.array([ends_of(node.box or self.problem.box) for node in chosen])
@@ -156,34 +156,25 @@ class SpatialSearch:
         unfixed: list[int],
         tolerance: float,
     ) -> None:
-        decision, errors, K = relaxed.decisions[n], relaxed.errors[n], self.problem.cell.K
+        decision, errors = relaxed.decisions[n], relaxed.errors[n]
         used = np.flatnonzero(decision)
         node.bound, node.decision = float(relaxed.bounds[n]), (used, decision[used])
         node.multipliers = tuple(relaxed.multipliers[n].tolist())
-        k, error = int(errors.argmax()), float(errors.sum())
-        is_exact = error <= tolerance / 2 and not unfixed
-        if is_exact or (not len(program.coupled) and not self.problem.cell.rows):
-            self._note(node.bound - error, relaxed, n, program, tolerance, K)
+        if not unfixed and (node.bound < np.inf or not errors.any()):
+            # An infinite value comes with a scenario in which the recourse seems infeasible.
+            value = float(relaxed.attained[n])
+            if value > self.found + tolerance / 4:
+                xi = relaxed.scenarios[n] if value < np.inf else decision[: len(errors)]
+                self.scenarios = [xi, *self.scenarios][:MOST_SCENARIOS]
+            self.found = max(self.found, value)
         if unfixed:
             best = unfixed[int(errors[unfixed].argmax())]
             node.branch = trees.Knots(best if errors[best] > tolerance else unfixed[0])
-        elif errors[k] > 0:
+        elif errors[k := int(errors.argmax())] > 0:
             low, high = node.ranges[:, k]
-            value = _split(relaxed.u[n, k], low, high, relaxed.kinks[n, k], program, k)
-            if low < (value := float(f"{value:.{DIGITS}g}")) < high:
+            value = float(f"{_split(relaxed.u[n, k], low, high, program, k):.{DIGITS}g}")
+            if low < value < high:
                 node.branch = trees.Split(k, value)
-
-    def _note(
-        self, value: float, relaxed: Relaxed, n: int, program: NodeProgram, tolerance: float, K: int
-    ) -> None:
-        """An infinite value comes with a scenario in which the recourse seems infeasible."""
-        if value > self.found + tolerance / 4:
-            xi = relaxed.decisions[n, :K]
-            if value < np.inf and not self._fixes_entries:
-                xi = program.best_scenario(relaxed, n)
-            self.scenarios = [xi, *self.scenarios[: MOST_SCENARIOS - 1]]
-        if value < np.inf or not relaxed.errors[n].any():
-            self.found = max(self.found, value)
 
     def proof(self, deadline: Deadline) -> PricingTree | None:
         """The tree in exact numbers, or None if a leaf has no bound."""
@@ -222,8 +213,9 @@ class SpatialSearch:
         return found
 
 
-def _split(u: float, low: float, high: float, kinks: Floats, program: NodeProgram, k: int) -> float:
+def _split(u: float, low: float, high: float, program: NodeProgram, k: int) -> float:
     """A piecewise linear gain is split at a kink, so that branching ends."""
+    kinks = -program.gains.slopes[k]
     curvature, inside = program.curvatures[k], [v for v in kinks.tolist() if low < v < high]
     if inside and not curvature and k not in program.coupled:
         return float(min(inside, key=lambda kink: abs(kink - u)))
@@ -246,7 +238,7 @@ def _exact_branch(branch: trees.Split | trees.Knots) -> trees.Node:
     return branch
 
 
-def _nearest(feasible: Any, point: Floats, held: Vector) -> Vector:
+def _nearest(feasible: SparsePolyhedron, point: Floats, held: Vector) -> Vector:
     """By an exact LP, for the rare point whose face floating point has misread."""
     width = len(point)
     A = np.vstack([[dense(row, width) for row in feasible.rows], identity(width)[list(held)]])

@@ -142,7 +142,7 @@ class Stages:
         by_sample = model.tables.samples.size and not model.is_plain
         if self.problem.is_sample_average or (by_sample and start is None and known is None):
             solved = solve_extensive(model, False, share)
-            return solved and solved.point
+            return solved.point if solved else None
         if start is not None and np.abs(start.point.vector).max() < LARGEST_START:
             point = start.point
         elif known is not None:

@@ -222,11 +222,13 @@ class Routes:
             self.note_failure("The linear program gave no bound", reason)
         if report and self.is_done and not self.problem.first_stage.integer.any():
             gap = float(self.bracket.upper - self.bracket.lower)
-            values = {}
-            for name, kind in zip(PROGRAMS, ("a linear program", "its linear dual"), strict=True):
-                relation = derive(self.problem, program=name.replace("_", "-")).relation
-                status = f"solved to within {max(gap, ROUNDING):.0e}; {kind}"
-                values[name] = ProgramValue(float(self.bracket.lower), relation, status)
+            status = f"solved to within {max(gap, ROUNDING):.0e}"
+            sides = derive(self.problem), derive(self.problem, program="completely-positive")
+            kinds = "a linear program", "its linear dual"
+            values = {
+                name: ProgramValue(float(self.bracket.lower), side.relation, f"{status}; {kind}")
+                for name, side, kind in zip(PROGRAMS, sides, kinds, strict=True)
+            }
             self._report(values)
 
     def exactly(self) -> None:

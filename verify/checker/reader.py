@@ -168,7 +168,7 @@ class Entry:
         return fmpq(text)
 
     def indices(self, count: int) -> list[int]:
-        listed = self.value if isinstance(self.value, list) else [None]
+        listed: list[Any] = self.value if isinstance(self.value, list) else [None]
         if all(type(k) is int and 0 <= k < count for k in listed):
             return listed
         return [item.index(count) for item in self.items()]

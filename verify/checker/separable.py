@@ -59,7 +59,7 @@ class Separated:
     def __init__(self, cell: Cell, sample: Sequence[Any], signs: Sequence[Any], width: int) -> None:
         self.K = K = len(signs)
         floors: dict[int, list[Affine]] = {w: [] for w in range(K, width)}
-        rows = []
+        rows: list[Affine] = []
         for row in (at_sample(each, sample) for each in cell.inequalities):
             raised = [w for w in row if w >= K and row[w] > 0]
             (floors[raised[0]] if raised else rows).append(row)

@@ -25,15 +25,16 @@ def trees(model: Model, proof: Entry, decision: Decision) -> Any:
         for way, sign in ((down, -1), (up, 1))
     ]
     forest, count = list(listed.items()), len(statement.samples)
+    signs = model.support.nonnegative.tolist()
     levels: list[list[Any]] = [[] for _ in range(count)]
     for cell, pieces in zip(statement.cells, cells.items(len(statement.cells)), strict=True):
         priced = combination(zip(y, cell.moments, strict=True))
         moves = any(a < ONE for row in cell.rows() for a in row)
         chosen = [list(piece.items(count)) for piece in pieces.items(len(model.slopes))]
-        separated, known = None, {}
+        separated, known = None, dict[tuple[Any, ...], Any]()
         for i, sample in enumerate(statement.samples):
             if separated is None or moves:
-                separated = Separated(cell, sample, model.support.nonnegative, statement.width)
+                separated = Separated(cell, sample, signs, statement.width)
                 known = {}
             squares, linear = _by_entry(priced, sample, model.K)
             constant = linear.pop(ONE, NIL)
@@ -77,7 +78,7 @@ class _Recourse:
         at, values = entry.fields("at", "values")
         places = at.indices(len(self.columns))
         numbers = values.numbers(len(places), MAX_STEP_BITS)
-        slacks, scenario, cost = {} if is_move else dict(self.needs), {}, Affine()
+        slacks, scenario, cost = {} if is_move else dict(self.needs), Affine(), Affine()
         for j, number in zip(places, numbers, strict=True):
             for m, value in self.columns[j]:
                 slacks[m] = slacks.get(m, NIL) + value * number

@@ -78,7 +78,8 @@ def test_a_program_too_large_is_refused_with_its_size():
 def test_auto_does_without_a_program_too_large(monkeypatch):
     monkeypatch.setattr(size, "BYTES_PER_NUMBER", 1e12)
     solution = solve(load(spec_path("hinges")))
-    assert solution.status == "optimal" and not solution.programs
+    assert solution.status == "optimal"
+    assert [(p.value, "GB" in p.status) for p in solution.programs.values()] == [(None, True)] * 2
     assert any("GB" in note for note in solution.notes)
 
 

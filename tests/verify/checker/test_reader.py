@@ -178,7 +178,7 @@ def test_the_checker_imports_nothing_that_it_judges():
     ours = ["errors", "problem.risk", "problem.standard", *(f"ambiguity.{name}" for name in sets)]
     allowed = {f"reformulate.{name}" for name in ours}
     standard = {"__future__", "collections.abc", "dataclasses", "fractions", "functools", "json"}
-    allowed |= standard | {"math", "numbers", "os", "pathlib", "re", "typing", "flint"}
+    allowed |= standard | {"itertools", "math", "numbers", "os", "pathlib", "re", "typing", "flint"}
     for path in Path(verify.checker.__file__).parent.rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text())))
         names = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}

@@ -131,7 +131,7 @@ def test_a_difference_is_told_of_an_accepted_certificate_too(run, tmp_path, reco
 def test_a_maximum_and_an_intersection_are_told_as_the_user_wrote_them(run, monkeypatch, tmp_path):
     ball = replace(hinge(), ambiguity=written("zero", [0], [0], within=hinge().ambiguity))
     monkeypatch.setattr(
-        "verify.commands.check.load_problem", lambda _: replace(ball, maximizes=True)
+        "verify.commands.check.load_problem", lambda _, **__: replace(ball, maximizes=True)
     )
     atom = {"weight": "1", "group": 0, "cell": 0, "piece": 0, "point": ["2"], "p": ["1", "0"]}
     leaf = {"node": "minorant", "atoms": [atom]}
