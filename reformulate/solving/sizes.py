@@ -10,7 +10,7 @@ from reformulate.problem.standard import Problem
 LISTABLE = 6
 # Entries of all moment matrices. Up to the first, every step takes well under a second. Past the
 # second, one may take so long that a process which can be stopped is worth its start.
-LIGHT, HEAVY = 20_000, 1_000_000
+LIGHT, HEAVY = 20_000, 10_000_000
 # With more groups that each have their own cell, a tree for each is quicker than its faces.
 MANY_CELLS = 40
 
