@@ -29,7 +29,7 @@ DECIDED_SHARE = 0.9
 PATIENCE = 6
 MAX_SHRINKS = 300
 # The share of the examples that a survey gives, and about how many others each of them costs.
-SURVEYED_SHARE = 1 / 3
+SURVEYED_SHARE = 1 / 4
 SURVEY_COST = 4
 
 _VERDICTS: Mapping[Outcome, Verdict] = {
