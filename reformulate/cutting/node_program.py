@@ -212,8 +212,8 @@ class NodeProgram:
         linear = np.bincount(
             self.cell.owner, self.linear * self.cell.points(floats(mean_xi), self.group)
         )
-        gain -= (self.curvatures * mean_xi + mean_u) * mean_xi + linear
-        return floats([mean_xi, mean_u, gain])[:, self.coupled]
+        excess = floats(gain) - (self.curvatures * mean_xi + mean_u) * mean_xi - linear
+        return floats([mean_xi, mean_u, excess])[:, self.coupled]
 
     def _first_tangents(self, box: Floats) -> None:
         """At the kinks and the ends, which is all that a piecewise linear gain needs."""
