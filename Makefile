@@ -14,7 +14,7 @@ demo: .venv/installed
 	$(BIN)/reformulate verify reformulate/examples/restaurant.toml
 
 test: .venv/installed
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 promises: .venv/installed
 	$(BIN)/pytest -q -n auto --dist worksteal --slow -m promise
@@ -23,7 +23,7 @@ lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/pytest -q -n auto $(CORE_TESTS)
 
 thorough: .venv/installed
-	$(BIN)/pytest -q -n auto --thorough
+	$(BIN)/pytest -q -n auto --dist worksteal --thorough
 
 benchmarks: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[benchmarks]'

@@ -100,16 +100,13 @@ class AlternatingPricing(Pricing):
         self._is_second_look, self._seen = np.array_equal(point.vector, self._seen), point.vector
         self._set_decision(point.x)
         found = []
+        hints = self._groups[:0], self._pool[:0]
         if self._suggested:
             groups, xi = map(np.array, zip(*self._suggested, strict=True))
-            self._suggested = []
-            p = self._multipliers(xi, groups, None)
-            self._remember(p)
-            for last in self._last.values():
-                last[groups[::-1]] = p[::-1]  # A group's best suggestion comes first.
+            hints, self._suggested = (groups, self._multipliers(xi, groups, None)), []
         for cell in self.cells:
             for piece in range(len(self.model.slopes)):
-                found.append(self._climb(cell, piece, point.y))
+                found.append(self._climb(cell, piece, point.y, hints))
         self._found = Pairs.joined(found)
         if master.add_cuts(self._cuts, point):
             master.add_pairs(self._found, [point])
@@ -119,7 +116,10 @@ class AlternatingPricing(Pricing):
     def worst(self, point: Point, known: Floats) -> tuple[Pairs, None]:
         return self._found, None
 
-    def _climb(self, cell: SeparableCells, piece: int, y: Floats) -> Pairs:
+    def _climb(
+        self, cell: SeparableCells, piece: int, y: Floats, hints: tuple[Indices, Floats]
+    ) -> Pairs:
+        """From known multipliers, from random ones, and from some groups' `hints`."""
         slope, (curvatures, linear, _) = self.model.slopes[piece], cell.priced(y)
 
         def respond(groups: Indices, u: Floats) -> tuple[Floats, Floats]:
@@ -144,6 +144,7 @@ class AlternatingPricing(Pricing):
         kept[: restarts // 2] = False
         others = slope * self._random_marginal_costs(restarts)
         u = np.vstack([u, np.where(kept, u[groups[known:]], others)])
+        groups, u = np.append(groups, hints[0]), np.vstack([u, slope * hints[1] @ self._T])
         points, values = respond(groups, u)[1], np.full(len(groups), -np.inf)
         p, active = np.zeros((len(groups), len(self._h))), np.arange(len(groups))
         for _ in range(STEPS):

@@ -178,24 +178,6 @@ class Forest:
         is_final = is_due and not is_open()
         return Grown(None if bound is None else tree, bound, search.found, scenarios, is_final)
 
-    def peaks(self, values: dict[Place, Any], constants: Any) -> list[list[Any]]:
-        """For each piece and group, the greatest value on any cell, with the moments' constant."""
-        return [
-            [
-                max(
-                    values[Place(cell, piece, int(leaders[group]))] + constants(cell, group)
-                    for cell, leaders in enumerate(self.leaders)
-                )
-                for group in range(len(self.model.weights))
-            ]
-            for piece in range(len(self.model.slopes))
-        ]
-
-    def levels(self, values: dict[Place, float]) -> Floats:
-        model, peaks = self.model, self.peaks(values, lambda cell, i: self._priced[cell][2][i])
-        offsets = model.intercepts - model.slopes * float(self.theta)
-        return floats((floats(peaks) + offsets[:, None]).max(axis=0))
-
     def proof(self, grown: dict[Place, Grown]) -> TreeProof | None:
         """From a proved tree for every place."""
         problem, trees = self.model.problem, [each.tree for each in grown.values() if each.tree]
@@ -203,8 +185,17 @@ class Forest:
             return None
         if not in_dual_cones(self.model.tables, self.y):
             return None
-        bounds = {place: each.bound for place, each in grown.items()}
-        peaks = self.peaks(bounds, lambda cell, group: self._moments[cell][group].constant)
+
+        def peak(piece: int, group: int) -> Any:
+            return max(
+                grown[Place(cell, piece, int(leaders[group]))].bound + moments[group].constant
+                for cell, (leaders, moments) in enumerate(
+                    zip(self.leaders, self._moments, strict=True)
+                )
+            )
+
+        groups = range(len(self.model.weights))
+        peaks = [[peak(piece, i) for i in groups] for piece in range(len(self.model.slopes))]
         numbers = {place: number for number, place in enumerate(grown)}
         cells = [
             [[numbers[Place(cell, t, i)] for i in leaders.tolist()] for t in range(len(peaks))]

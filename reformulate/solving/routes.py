@@ -53,6 +53,7 @@ SOLVER_SHARE = 0.7
 SPLITTING_SECONDS = 20
 # Programs with more numbers take over ten seconds, which a closed bracket does not wait for.
 WORTH_WAITING = 4_000_000
+NODES_EXPECTED = 10
 SLOWER_THAN_BOUNDS = "they take longer than the bounds did; ask for method conic"
 PROGRAMS = ("copositive", "completely_positive")
 
@@ -124,7 +125,9 @@ class Routes:
         self._tell("solving the conic programs")
         # Beside the trees, which will mostly bring the bounds, the values come first.
         is_beside = math.isfinite(self.solver.most_at_first)
-        if is_beside and first_cone_numbers(first_parts(instance.on_face.blocks)) > WORTH_WAITING:
+        solves = NODES_EXPECTED if self.problem.first_stage.integer.any() else 1
+        blocks = instance.on_face.blocks
+        if is_beside and solves * first_cone_numbers(first_parts(blocks)) > WORTH_WAITING:
             self.without_programs(SLOWER_THAN_BOUNDS)
         seeks_bounds = self.model.is_plain or not derivation.structure.is_lifted
         if seeks_bounds and not is_beside:
