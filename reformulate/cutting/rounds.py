@@ -42,7 +42,9 @@ FIRST_SLICE, GROWTH = 0.5, 2.5
 UNPROVED_SECONDS = 5.0
 # The master's share of what is left of a time limit, and the most that any slice takes of it.
 MASTER_SHARE, LAST_SHARE = 0.45, 0.95
-# The same where a tree that is late would leave its forest with no proof at all.
+# Within its share, the master goes on until the upper side is so many times the weaker.
+EARLY_LEANING = 50
+# The most where a tree that is late would leave its forest with no proof at all.
 SAFE_SHARE = 0.8
 # Relative to max(1, |value|): how far a tree's bound may stay above the worst pair found, and by
 # how much another decision must be better to be worth new trees. Together they close the bracket.
@@ -69,7 +71,7 @@ class Rounds(Stages):
         self._model = FloatProblem(problem)
         self._cells = separable_cells(self._model)
         self._is_settled, self._has_tried_rule, self._failures = False, False, 0
-        self._master_seconds, self._can_lower = 0.0, True
+        self._master_seconds, self._tree_seconds, self._can_lower = 0.0, 0.0, True
         self._centre: Trial | None = None
         self._forest: Forest | None = None
         self._grown: dict[Place, Grown] = {}
@@ -115,19 +117,16 @@ class Rounds(Stages):
         return self.bracket.lower >= short_of(self.bracket.upper, OPTIMAL_GAP * 0.9)
 
     def _is_lower_weaker(self, search: Generation) -> bool:
-        """By the local search's estimate. With no time limit, trees wait for the last decision."""
-        if search.incumbent is None or math.isinf(self.deadline.moment):
+        """By the local search's estimate. It leans to yes, as trees are lost when `x` moves."""
+        remaining, spent = self.deadline.remaining, self._master_seconds
+        if search.incumbent is None or not self._can_lower:
+            return True
+        if spent < max(self._tree_seconds, min(remaining / 10, UNPROVED_SECONDS)):
             return True
         estimate = search.incumbent.value
         below, above = estimate - float(self.bracket.lower), float(self.bracket.upper) - estimate
-        is_early = self._master_seconds < MASTER_SHARE * (
-            self._master_seconds + self.deadline.remaining
-        )
-        is_quick = (
-            self._master_seconds < self._spent
-            or self._master_seconds < self.deadline.remaining / 10
-        )
-        return is_quick or (is_early and below > above / 50) or below > above or not self._can_lower
+        is_early = spent < MASTER_SHARE * (spent + remaining)
+        return below > above / (EARLY_LEANING if is_early else 1)
 
     def _raise(self, seconds: float) -> None:
         search, began = self._search, time.monotonic()
@@ -205,7 +204,8 @@ class Rounds(Stages):
                 self.accept(proof)
             if self.bracket.upper < known:
                 self._tell()
-        self._spent += time.monotonic() - began
+        self._spent += (took := time.monotonic() - began)
+        self._tree_seconds += took
         self._seconds = max(FIRST_SLICE, (GROWTH - 1) * self._spent)
         self._learn(search, forest, list(jobs), scale)
         return True

@@ -7,8 +7,15 @@ from contextlib import ExitStack
 
 import pytest
 
+from reformulate import solve
+from reformulate.cutting import growers
+from reformulate.cutting.route import solve_in_rounds
 from reformulate.errors import InputError, Undecided
+from reformulate.proofs.trees import WrittenTree
 from reformulate.studies.runner import run_study
+from reformulate.workers.pools import Where
+from tests.support.applications import lot_sizing
+from tests.support.brackets import assert_closed
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 TASKS = [{"n": n} for n in range(10)]
@@ -94,3 +101,12 @@ def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"\[dask\]"):
         run_study(print, TASKS, scheduler="tcp://127.0.0.1:8786")
+
+
+def test_trees_grow_on_the_cluster(cluster, monkeypatch):
+    address, _, _ = cluster
+    monkeypatch.setattr(growers, "LEAST_SECONDS", 0.1)
+    problem = lot_sizing(5)
+    bracket = solve_in_rounds(problem, lambda _: None, where=Where(scheduler=address))
+    assert_closed(problem, bracket, solve(problem).lower, 1e-6)
+    assert any(isinstance(tree, WrittenTree) for tree in bracket.upper_proof.trees)
