@@ -33,15 +33,19 @@ class Growers(ExitStack):
         super().__init__()
         self._pools: list[Pool] = []
         if where.scheduler is not None:
-            pool = self.enter_context(pools.cluster(_Grower(problem), where.scheduler, _nothing))
-            self._pools = [pool] * pool.slots()
+            cluster = pools.cluster(_Grower(problem), where.scheduler, _nothing)
+            self._pools = [self.enter_context(cluster)]
         elif where.count > 1:
             each = (
                 pools.local_processes(_Grower(problem), 1, _nothing) for _ in range(where.count)
             )
             self._pools = list(map(self.enter_context, each))
-        for pool in self._pools:
+        for pool in self._slots():
             pool.submit()  # They start while the master is at work.
+
+    def _slots(self) -> list[Pool]:
+        """A cluster's workers come and go."""
+        return [pool for pool in self._pools for _ in range(pool.slots())]
 
     def grow(
         self,
@@ -51,7 +55,8 @@ class Growers(ExitStack):
         seconds: float,
         deadline: Deadline,
     ) -> Iterator[tuple[Place, Grown]]:
-        count = min(len(self._pools), len(forest.places))
+        slots = self._slots()
+        count = min(len(slots), len(forest.places))
         if count < 2 or seconds < LEAST_SECONDS:
             yield from _grow(forest, targets, orders, seconds, deadline)
             return
@@ -62,7 +67,7 @@ class Growers(ExitStack):
         shares = [
             {p: targets[p] for p in forest.places[k::count] if p in targets} for k in range(count)
         ]
-        busy = zip(self._pools, shares, strict=False)
+        busy = zip(slots, shares, strict=False)
         futures = [pool.submit(point, share, orders, *times) for pool, share in busy if share]
         while futures:
             deadline.check()
@@ -70,7 +75,7 @@ class Growers(ExitStack):
                 for future in as_completed([*futures], LEAST_SECONDS / 10):
                     futures.remove(future)
                     if (grown := future.result()) is None:
-                        self._pools = self._pools[:-1]  # What is left ends in this process.
+                        self._pools = self._pools[:-1]  # At worst, this process goes on alone.
                     yield from grown or ()
 
 

@@ -105,6 +105,8 @@ def test_the_missing_extra_is_named(monkeypatch):
 
 def test_trees_grow_on_the_cluster(cluster, monkeypatch):
     address, _, _ = cluster
+    with pytest.importorskip("distributed").Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2)
     monkeypatch.setattr(growers, "LEAST_SECONDS", 0.1)
     problem = lot_sizing(5)
     bracket = solve_in_rounds(problem, lambda _: None, where=Where(scheduler=address))
