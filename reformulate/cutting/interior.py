@@ -39,6 +39,8 @@ MISFIT, FITS = 30.0, 4
 REACH = 1e3
 # Below these, a cell's share of a group's mass and a standard deviation are the solver's noise.
 LEAST_SHARE, LEAST_SPREAD = 1e-9, 1e-4
+# A multiplier that costs less than this share of a proof's margin.
+NEGLIGIBLE = 1e-6
 
 
 class Interior:
@@ -116,6 +118,8 @@ class Interior:
         """
         tables, shared = self.model.tables, np.concatenate([[ONE], x, [theta]])
         y, levels = y + margin * self.direction[0], levels + margin * self.direction[1]
+        # Such a multiplier is the solver's noise, and along a ray of the cell it may have to be 0.
+        y = np.where(tables.signed & (y * self.cones.sizes < NEGLIGIBLE * margin), 0.0, y)
         constraints = Constraints.of(self.model.problem, slopes)
         used = constraints.rows[:, len(shared) :].any(axis=1)
         rows, units = constraints.rows[used], decimals(1 / self.cones.sizes, 1)

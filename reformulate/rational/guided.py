@@ -19,6 +19,8 @@ LARGE_BITS = 16
 # Outliers are cut down to this, well short of what HiGHS takes for infinite.
 LARGEST_BITS = 30
 REFINEMENTS = 4
+# With no more rows, exact pivots are quick enough to settle what refinement could not.
+FEW_ROWS = 40
 
 
 def solve_guided(program: IntegerLP, deadline: Deadline) -> Outcome:
@@ -71,6 +73,8 @@ def solve_nearly(program: IntegerLP, deadline: Deadline) -> Outcome:
         )
         rows = np.arange(len(slacks), dtype=np.int32)
         highs.changeRowsBounds(len(rows), rows, np.where(program.equality, slacks, -np.inf), slacks)
+    if len(program.rows) <= FEW_ROWS:
+        return solve_guided(program, deadline)
     return Outcome("infeasible", {}, {}, {})
 
 

@@ -65,6 +65,30 @@ def test_a_set_without_an_interior_closes(rows, value):
     assert solution.lower <= value <= solution.upper
 
 
+def test_a_bound_that_does_not_bind_gets_no_price_along_a_ray():
+    """All mass may go to `b = 0`, where the cost is 3. Any price on `a` would be infinite."""
+    problem = reformulate.loads("""
+        [uncertainty]
+        variables = ["a", "b"]
+        support = ["a >= 0", "b >= 0"]
+        samples = [[0, 2], [0, 2]]
+        [recourse]
+        variables = ["y"]
+        minimize = "y"
+        subject_to = ["y >= 3 - b"]
+        [ambiguity]
+        kind = "total-variation"
+        radius = 1
+        subject_to = ["E(a - b) >= -3"]
+        [risk]
+        kind = "cvar"
+        level = 0.1
+    """)
+    solution = solve(problem)
+    assert_proved(problem, solution)
+    assert solution.lower <= 3 <= solution.upper
+
+
 def test_a_tail_bound_has_the_value_of_its_one_atom():
     """By Jensen's inequality the mean of `pos(d - 5)` is at most the root of its mean square."""
     problem = reformulate.loads(text("E(pos(d - 5)**2) <= 2"))
