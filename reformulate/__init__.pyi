@@ -38,6 +38,8 @@ from .relation import Relation as Relation
 from .solving.solution import Solution as Solution
 from .solving.solve import solve as solve
 from .spec.cvxpy_model import from_cvxpy as from_cvxpy
+from .spec.family import Spec as Spec
+from .spec.family import load_family as load_family
 from .spec.file import load as load
 from .spec.file import loads as loads
 from .spec.matrices import from_matrices as from_matrices

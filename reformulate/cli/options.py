@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from fractions import Fraction
 
     from reformulate.problem.standard import Problem
+    from reformulate.spec.family import Spec
 
 
 def add_problem_options(parser: argparse.ArgumentParser, *, fix: bool = True) -> None:
@@ -30,7 +31,7 @@ def add_problem_options(parser: argparse.ArgumentParser, *, fix: bool = True) ->
         "--set",
         action="append",
         metavar="a=1,2",
-        help="give a parameter its value, row by row; repeat it for others",
+        help="give a parameter or a size its value, row by row; repeat it for others",
     )
     parser.add_argument(
         "--round-samples",
@@ -67,6 +68,18 @@ def load_problem(arguments: argparse.Namespace, *, refuse_empty: bool = True) ->
 
         require_distribution(problem)
     return with_fixed(problem, fixed)
+
+
+def load_spec(arguments: argparse.Namespace) -> Spec:
+    """As `load_problem`, for a command that also takes a family."""
+    from reformulate.spec.family import load_family
+
+    parameters = _assignments(getattr(arguments, "set", None), "--set")
+    rounded = getattr(arguments, "round_samples", False)
+    spec = load_family(arguments.spec, parameters=parameters, round_samples=rounded)
+    if getattr(arguments, "radius", None) is not None:
+        spec = spec.with_radius(arguments.radius)
+    return spec.with_fixed(_assignments(getattr(arguments, "fix", None), "--fix"))
 
 
 def exact_number(text: str, place: str) -> Fraction:

@@ -1,6 +1,7 @@
 """A problem changed as the options of a command ask."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -30,6 +31,8 @@ def with_radius(problem: Problem, radius: Any) -> Problem:
     # Either has been checked in part only.
     if problem.symbols or (problem.is_sample_average and value):
         validate(changed)
+    with suppress(InputError):  # A user's own set may keep its radius under another key.
+        changed.read_from(problem.written and problem.written.with_radius(value))
     return changed
 
 
@@ -65,7 +68,9 @@ def with_fixed(problem: Problem, values: Mapping[str, Any]) -> Problem:
         equality=np.concatenate([first.equality, np.ones(len(places), dtype=bool)]),
     )
     _require_feasible(first, fixed)
-    return replace(problem, first_stage=changed)
+    names = entry_names(first.variables)
+    written = problem.written and problem.written.with_fixed({names[n]: fixed[n] for n in places})
+    return replace(problem, first_stage=changed).read_from(written)
 
 
 def _fixed_entries(first: FirstStage, values: Mapping[str, Any]) -> dict[int, Fraction]:

@@ -19,7 +19,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -225,6 +225,7 @@ class Problem(Validated):
     """A two-stage distributionally robust linear program.
 
     If the user `maximizes`, the data here are those of the negated objective, and so of a minimum.
+    `written` is the spec that it was read from, if any. A changed copy has none.
     """
 
     name: str
@@ -235,6 +236,7 @@ class Problem(Validated):
     risk: Risk = field(default_factory=Expectation)
     symbols: tuple[Declaration, ...] = ()
     maximizes: bool = False
+    written: ClassVar[Any] = None  # No field, so that `replace` leaves it behind.
 
     def __post_init__(self) -> None:
         for name, (kind, place, meaning, example) in _FIELDS.items():
@@ -249,6 +251,11 @@ class Problem(Validated):
                     layer.subject_to, self.uncertainty.size, "[ambiguity] subject_to"
                 )
         self.ambiguity.require_to_fit(self.uncertainty)
+
+    def read_from(self, spec: Any) -> Problem:
+        """For whoever has just made this problem, to say which spec states it."""
+        self._store(written=spec)
+        return self
 
     def _require_parts_to_fit(self) -> None:
         first, support, recourse = self.first_stage, self.uncertainty, self.recourse

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from reformulate.ambiguity.robust import Robust
 from reformulate.errors import InputError
 from reformulate.problem.names import entry_names
 from reformulate.problem.numbers import exact_array
@@ -43,7 +42,7 @@ def give_samples(model: Model, table: Mapping[str, Any], folder: Path, *, rounde
     if isinstance(source, str):
         source = _located(source, folder)
     if rounded:
-        support = model.problem(Robust(), validate=False).uncertainty
+        support = model.uncertainty._standard()
         samples = read_samples(source, entry_names(support.variables), columns, weights)
         model.uncertainty.samples(onto_support(samples, support))
     else:

@@ -1,5 +1,6 @@
 """A spec as TOML: its values, and the places in the text that errors point at."""
 
+import copy
 import re
 import tomllib
 from collections.abc import Iterator
@@ -34,6 +35,20 @@ class Document:
             if self._text == text:
                 raise
             self.values = self._parse()
+
+    def table(self, title: str) -> dict[str, Any]:
+        return dict(self.values.get(title, {}))
+
+    def strings(self, title: str, key: str) -> Iterator[tuple[int, str]]:
+        """The items of a list, which may be written as one string, with their numbers."""
+        value = self.values.get(title, {}).get(key, [])
+        return enumerate([value] if isinstance(value, str) else value)
+
+    def with_values(self, values: dict[str, Any]) -> "Document":
+        """With some tables replaced, or removed if empty. Errors still point at the text."""
+        changed = copy.copy(self)
+        changed.values = {k: v for k, v in (self.values | values).items() if v or k not in values}
+        return changed
 
     def _parse(self) -> dict[str, Any]:
         try:

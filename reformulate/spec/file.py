@@ -1,33 +1,11 @@
-"""The spec file: TOML tables whose strings are algebra."""
+"""The problem in a spec file: TOML tables whose strings are algebra."""
 
 import os
-import re
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from decimal import Decimal
-from fractions import Fraction
-from functools import partial
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from reformulate.ambiguity.registry import set_of_kind
-from reformulate.errors import InputError
-from reformulate.problem.ambiguity import Ambiguity
-from reformulate.problem.names import shorten, suggestion
-from reformulate.problem.numbers import shaped_array
-from reformulate.problem.risk import RISKS, Risk
 from reformulate.problem.standard import Problem
-from reformulate.spec import limits
-from reformulate.spec.data import give_samples, names_file, parameter_value
-from reformulate.spec.document import Document
-from reformulate.spec.expression import Constraint, Expression, as_expression, stack
-from reformulate.spec.layout import check_layout
-from reformulate.spec.model import Model
-from reformulate.spec.parser import NAME, Parser, parse_declaration
-from reformulate.spec.settings import CONSTRAINTS, field_types, is_constraints_alone
-from reformulate.spec.text import decode, plain_lines, read_bytes
+from reformulate.spec.family import Spec, opened
 
 
 def load(
@@ -36,24 +14,23 @@ def load(
     parameters: Mapping[str, Any] | None = None,
     round_samples: bool = False,
 ) -> Problem:
-    """The problem in a spec file. `parameters` gives symbols values, or overrides numbers.
+    """Read a spec file.
 
-    `round_samples` moves samples that miss the support by a rounding error onto it, and warns.
+    Args:
+        path: The file. The data files that it names are looked for beside it.
+        parameters: Values for symbols and sizes, or in place of the file's numbers.
+        round_samples: Move samples that miss the support by a rounding error onto it, and warn.
+
+    Returns:
+        The problem in standard form. Use `load_family` where sizes or samples are left open.
+
+    Example:
+        >>> from reformulate.examples import __path__ as folder
+        >>> load(f"{folder[0]}/hinges.toml").uncertainty.size
+        2
     """
-    source, folder = os.fspath(path), Path(path).parent
-    text, certain = decode(read_bytes(path), source)
-    try:
-        problem = loads(
-            text, parameters=parameters, round_samples=round_samples, folder=folder, source=source
-        )
-    except InputError as error:
-        if certain:
-            raise
-        remedy = f"save the file as UTF-8, which it is not; if the error stays: {error.remedy}"
-        raise InputError(error.place, error.cause, remedy) from None
-    if not certain and not problem.name.isascii():
-        warnings.warn(f"{source} is not UTF-8; the letters of its name may be wrong", stacklevel=2)
-    return problem
+    with opened(path, parameters, round_samples) as spec:
+        return spec.problem()
 
 
 def loads(
@@ -64,158 +41,25 @@ def loads(
     folder: str | os.PathLike[str] = ".",
     source: str = "spec",
 ) -> Problem:
-    """The problem in a spec's text. Its files are looked for in `folder`; errors name `source`."""
-    document = Document(plain_lines(text), source)
-    check_layout(document)
-    return _Reader(document, dict(parameters or {}), Path(folder)).problem(round_samples)
+    """Read a spec from its text.
 
+    Args:
+        text: The spec.
+        parameters: As for `load`.
+        round_samples: As for `load`.
+        folder: Where its data files are looked for.
+        source: What errors call it.
 
-class _Reader:
-    def __init__(self, document: Document, given: dict[str, Any], folder: Path) -> None:
-        self._document, self._given, self._folder = document, given, folder
-        self._model = Model(document.values.get("name", ""))
-        self._scope: dict[str, Expression] = {}
-        self._parser = Parser(self._scope)
+    Returns:
+        The problem in standard form.
 
-    def problem(self, round_samples: bool) -> Problem:
-        model = self._model
-        self._read_parameters()
-        self._declare("first_stage", "variables", model.first_stage.variable)
-        self._read_integers("integer")
-        self._read_integers("binary")
-        self._declare("first_stage", "epigraph", model.first_stage._epigraph_variable)
-        self._declare("uncertainty", "variables", model.uncertainty.variable)
-        self._declare("recourse", "variables", model.recourse.variable)
-        self._read_constraints("uncertainty", "support", model.uncertainty.support)
-        for table, stage in (("first_stage", model.first_stage), ("recourse", model.recourse)):
-            for sense, set_objective in ("minimize", stage.minimize), ("maximize", stage.maximize):
-                if sense in self._table(table):
-                    with self._document.at(table, sense):
-                        set_objective(self._expression(self._table(table)[sense]))
-            self._read_constraints(table, "subject_to", stage.subject_to)
-        self._read_constraints("ambiguity", CONSTRAINTS, model.ambiguity.subject_to)
-        with self._document.locating():
-            ambiguity, risk = self._ambiguity(), self._risk()
-            give_samples(model, self._table("uncertainty"), self._folder, rounded=round_samples)
-            return model.problem(ambiguity, risk)
-
-    def _table(self, table: str) -> dict[str, Any]:
-        return dict(self._document.values.get(table, {}))
-
-    def _strings(self, table: str, key: str) -> Iterator[tuple[int, str]]:
-        value = self._table(table).get(key, [])
-        return enumerate([value] if isinstance(value, str) else value)
-
-    def _expression(self, value: Any) -> Expression:
-        return self._parser.expression(value) if isinstance(value, str) else as_expression(value)
-
-    def _require_new(self, name: str) -> None:
-        if name in self._scope:
-            raise InputError("name", f"'{name}' is declared twice", "rename one of the two")
-
-    def _declare(
-        self, table: str, key: str, create: Callable[[str, tuple[int, ...]], Expression]
-    ) -> None:
-        for item, text in self._strings(table, key):
-            with self._document.at(table, key, item):
-                declared = parse_declaration(text)
-                self._require_new(declared.name)
-                self._scope[declared.name] = create(declared.name, declared.shape)
-
-    def _read_parameters(self) -> None:
-        for name, value in self._table("parameters").items():
-            if name != "symbols":
-                with self._document.at("parameters", name):
-                    if not re.fullmatch(NAME, name):
-                        remedy = "use letters, digits and _, and do not start with a digit"
-                        raise InputError("name", f"{shorten(name)!r} is not a name", remedy)
-                    written = as_expression(parameter_value(value, name, self._folder))
-                    self._scope[name] = (
-                        self._value(name, written.shape) if name in self._given else written
-                    )
-        self._declare("parameters", "symbols", self._symbol)
-        for name in self._given:
-            if name not in self._scope:
-                raise InputError(
-                    self._document.source,
-                    f"a value is given for {shorten(str(name))!r}, which is not a parameter",
-                    suggestion(str(name), self._scope, "add it to [parameters]"),
-                )
-
-    def _symbol(self, name: str, shape: tuple[int, ...]) -> Expression:
-        return self._value(name, shape) if name in self._given else self._model.symbol(name, shape)
-
-    def _value(self, name: str, shape: tuple[int, ...]) -> Expression:
-        return as_expression(shaped_array(parameter_value(self._given[name], name), shape, name))
-
-    def _read_integers(self, key: str) -> None:
-        """An item declares a variable, or names one of `variables` or one of its entries."""
-        stage = self._model.first_stage
-        restrict = partial(stage.require_integer, binary=key == "binary")
-        for item, text in self._strings("first_stage", key):
-            with self._document.at("first_stage", key, item):
-                declared = parse_declaration(text)
-                known = self._scope.get(declared.name)
-                if known is None:
-                    known = stage.variable(declared.name, declared.shape)
-                    self._scope[declared.name] = known
-                restrict(known if declared.shape == known.shape else known[declared.shape])
-
-    def _read_constraints(
-        self, table: str, key: str, add: Callable[[list[Constraint]], None]
-    ) -> None:
-        for item, text in self._strings(table, key):
-            with self._document.at(table, key, item):
-                add(self._parser.constraints(text))
-
-    def _ambiguity(self) -> Ambiguity | None:
-        kind = self._table("ambiguity")["kind"]
-        if is_constraints_alone(kind):
-            return None
-        named = set_of_kind(kind)
-        return named.from_spec(self._settings("ambiguity", field_types(named)))
-
-    def _risk(self) -> Risk:
-        risk = RISKS[self._table("risk").get("kind", "expectation")]
-        return risk(**self._settings("risk", field_types(risk)))
-
-    def _settings(self, table: str, types: Mapping[str, str]) -> dict[str, Any]:
-        values = {}
-        for key, value in self._table(table).items():
-            if key not in ("kind", CONSTRAINTS):
-                with self._document.at(table, key):
-                    values[key] = self._setting(key, value, types.get(key, ""))
-        return values
-
-    def _setting(self, key: str, value: Any, annotation: str) -> Any:
-        """A word, a fraction, or nested tuples of fractions. Only a radius may stay symbolic."""
-        if isinstance(value, bool | Decimal) and annotation != "Fraction":
-            return value
-        if isinstance(value, str) and (
-            re.search(r"\bstr\b|Literal\['", annotation)
-            or (value == "inf" and (key != "radius" or value not in self._scope))
-        ):
-            return value
-        array = self._array(key, value)
-        numbers = [array.reshape(-1)[k].value() for k in range(array.size)]
-        if key != "radius" and not all(isinstance(number, Fraction) for number in numbers):
-            remedy = "write a number, or give the symbol a value with --set"
-            raise InputError(key, f"{key} cannot be left symbolic", remedy)
-        if annotation == "Fraction":
-            return array.value()
-        if annotation == "int" and array.value().denominator == 1:
-            return int(array.value())
-        return _nested(np.array(numbers, dtype=object).reshape(array.shape).tolist())
-
-    def _array(self, key: str, value: Any, depth: int = 0) -> Expression:
-        """Of numbers, of expressions in parameters, or from a file."""
-        if isinstance(value, list) and depth < limits.AXES:
-            return stack([self._array(key, item, depth + 1) for item in value])
-        if names_file(value):
-            return as_expression(parameter_value(value, key, self._folder))
-        return self._expression(value)
-
-
-def _nested(value: Any) -> Any:
-    """Tuples, because a set is hashed."""
-    return tuple(map(_nested, value)) if isinstance(value, list) else value
+    Example:
+        >>> problem = loads('''
+        ... uncertainty = { variables = ["d"], support = ["0 <= d <= 5"] }
+        ... recourse = { minimize = "pos(d - 2)" }
+        ... ambiguity = { kind = "robust" }
+        ... ''')
+        >>> problem.recourse.W.shape
+        (2, 1)
+    """
+    return Spec.parse(text, parameters, folder, source, round_samples).problem()

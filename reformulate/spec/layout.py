@@ -9,8 +9,11 @@ from reformulate.spec.document import Document
 from reformulate.spec.settings import CONSTRAINTS, keys_by_kind, refuse_beyond_the_form
 
 VERSION = 1
+# As the `weights` of samples that are drawn.
+UNEQUAL = "unequal"
 
 _KEYS = {
+    "family": ("sizes", "assume"),
     "first_stage": (
         "variables",
         "integer",
@@ -22,22 +25,30 @@ _KEYS = {
     ),
     "uncertainty": ("variables", "support", "samples", "columns", "weights"),
     "recourse": ("variables", "minimize", "maximize", "subject_to"),
+    "referee": ("truth",),
 }
 # The keys of these tables depend on their kind.
 _SETTINGS = ("ambiguity", "risk")
-_TABLES = ("parameters", *_KEYS, *_SETTINGS)
+TABLES = (
+    *("family", "parameters", "first_stage", "uncertainty", "recourse"),
+    *(*_SETTINGS, "notation", "referee"),
+)
 # Each of these tables needs one of its keys.
 _REQUIRED = {
     "uncertainty": ("variables",),
     "recourse": ("minimize", "maximize"),
     "ambiguity": ("kind",),
 }
-_TEXT_LISTS = ("variables", "integer", "binary", "epigraph", "subject_to", "support", "columns")
+_TEXT_LISTS = (
+    *("variables", "integer", "binary", "epigraph"),
+    *("subject_to", "support", "columns", "assume"),
+)
 _MISTAKES = {
     "maximise": "write maximize",
     "constraints": "write subject_to, or support in [uncertainty]",
     "objective": "write minimize or maximize",
     "epsilon": "write radius",
+    "assumptions": "write assume",
     "alpha": "write level, the mass of the tail",
 }
 
@@ -48,8 +59,8 @@ def check_layout(document: Document) -> None:
     _check_version(document)
     for name, table in values.items():
         with document.at(*((name, "") if isinstance(table, dict) else ("", name))):
-            _require_known(name, ("name", "version", *_TABLES), "table or key")
-            if name in _TABLES and not isinstance(table, dict):
+            _require_known(name, ("name", "version", *TABLES), "table or key")
+            if name in TABLES and not isinstance(table, dict):
                 raise InputError("", f"{name} is not a table", f"start it with a line [{name}]")
             if name == "name" and not isinstance(table, str):
                 raise InputError("", "the name is not text", "put it in quotes")
@@ -61,6 +72,10 @@ def check_layout(document: Document) -> None:
                     _require_strings(value)
     with document.at("parameters", "symbols"):
         _require_strings(values.get("parameters", {}).get("symbols", []))
+    for name, latex in values.get("notation", {}).items():
+        if not isinstance(latex, str):
+            remedy = "write the LaTeX in single quotes, as in demand = '\\xi'"
+            raise InputError(document.place("notation", name), "this is not text", remedy)
     for name in _SETTINGS:
         if values.get(name):
             _check_kind(document, name)

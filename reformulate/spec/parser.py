@@ -10,7 +10,6 @@ import numpy as np
 from reformulate.errors import InputError
 from reformulate.problem.names import shorten, suggestion
 from reformulate.problem.numbers import DECIMAL, MINUS_SIGNS
-from reformulate.problem.standard import Declaration
 from reformulate.spec import limits, piecewise
 from reformulate.spec.expression import (
     Constraint,
@@ -33,7 +32,7 @@ _TOKEN = re.compile(
 _LOOP = re.compile(r"(?<!\w)(?:for|forall)(?:\s+[^\W\d]|\s*\()|\u2200")
 _KEYWORD = re.compile(rf",\s*{NAME}\s*=(?!=)")
 _AXIS = re.compile(r",\s*axis\s*=(?!=)")
-_DECLARATION = re.compile(rf"\s*({NAME})\s*(?:\[([0-9,\s]{{1,100}})\]\s*)?")
+_DECLARATION = re.compile(rf"\s*({NAME})\s*(?:\[([-+*/()\w,\s]{{1,100}})\]\s*)?")
 _PASTED = {
     **dict.fromkeys(MINUS_SIGNS, "-"),
     **dict.fromkeys("\u2264\u2266\u2a7d", "<="),
@@ -128,17 +127,17 @@ class _Token(NamedTuple):
     offset: int
 
 
-def parse_declaration(text: str) -> Declaration:
-    """`t`, `x[3]` or `y[3,3]`. The caller checks the sizes."""
+def declared_axes(text: str) -> tuple[str, tuple[str, ...]]:
+    """The name in `t`, `x[3]` or `y[n + 1, 3]`, and the text of each axis."""
     found = _DECLARATION.fullmatch(text)
-    sizes = [size.strip() for size in found[2].split(",")] if found and found[2] else []
-    if not found or not all(size.isdigit() for size in sizes):
+    axes = tuple(axis.strip() for axis in found[2].split(",")) if found and found[2] else ()
+    if not found or not all(axes):
         raise InputError(
             "declaration",
             f"{shorten(text)!r} does not declare a name",
             'write each as a string of its own, such as "t", "x[3]" or "y[3,3]"',
         )
-    return Declaration(found[1], tuple(map(int, sizes)))
+    return found[1], axes
 
 
 class Parser:
@@ -159,12 +158,21 @@ class Parser:
 
     def constraints(self, text: str) -> list[Constraint]:
         """The comparisons of a chain, from left to right."""
+        return [constraint for constraint, _ in self._chain(text, _RELATIONS)]
+
+    def comparisons(self, text: str) -> list[tuple[Constraint, bool]]:
+        """As `constraints`, with `<` and `>` too. Each comes with whether it is strict."""
+        return self._chain(text, {**_RELATIONS, **{s: _RELATIONS[f"{s}="] for s in "<>"}})
+
+    def _chain(self, text: str, relations: Mapping[str, Any]) -> list[tuple[Constraint, bool]]:
         self._start(text)
         left, chain = self._sum(), []
-        while self._next.text in _RELATIONS:
+        while self._next.text in relations:
             sign = self._take()
             right = self._sum()
-            chain.append(self._apply(sign, _RELATIONS[sign.text], left, right))
+            chain.append(
+                (self._apply(sign, relations[sign.text], left, right), len(sign.text) == 1)
+            )
             left = right
         self._expect("")
         if not chain:

@@ -1,6 +1,7 @@
 """The tables `[ambiguity]` and `[risk]`, whose keys are the fields of the class of their kind."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -36,6 +37,16 @@ def keys_by_kind(table: str) -> dict[str, dict[str, bool]]:
 
 def is_constraints_alone(kind: str) -> bool:
     return CONSTRAINTS in set_of_kind(kind).spec_keys()
+
+
+def needs_samples(table: Mapping[str, Any]) -> bool:
+    """Whether the set of this `[ambiguity]` is built on samples, whatever its numbers are."""
+    if is_constraints_alone(table["kind"]):
+        return False
+    named = set_of_kind(table["kind"])
+    unchecked = object.__new__(named)
+    vars(unchecked).update({key.name: table.get(key.name, key.default) for key in fields(named)})
+    return unchecked.needs_samples
 
 
 def refuse_beyond_the_form(kind: str) -> None:

@@ -1,8 +1,6 @@
 """A problem as a spec that a person can read, and that loads back to the same matrices."""
 
-import json
 import re
-import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
 from fractions import Fraction
@@ -17,30 +15,27 @@ from reformulate.problem.ambiguity import KINDS, Ambiguity, layers
 from reformulate.problem.convex_rows import NotEpigraphsError
 from reformulate.problem.convex_text import expectation_texts, region_texts
 from reformulate.problem.decisions import own_variables
-from reformulate.problem.names import entry_names, number_text, row_terms, subscripted, sum_text
+from reformulate.problem.names import entry_names, row_terms, subscripted, sum_text
 from reformulate.problem.risk import RISKS, Expectation, Risk
 from reformulate.problem.standard import Declaration, FirstStage, Problem, Uncertainty
 from reformulate.rational.arrays import Mask
-from reformulate.spec.layout import VERSION
 from reformulate.spec.settings import CONSTRAINTS
+from reformulate.spec.toml_text import WIDTH, assignment, filled, listed, number, quoted, spec_file
 
-_WIDTH = 100
 Sum = list[tuple[Any, str]]
 
 
 def dumps(problem: Problem) -> str:
     """The spec, with its samples in it. Variables keep their names, and rows their order."""
     tables = {
-        "parameters": _listed("symbols", _declared(problem.symbols)),
+        "parameters": listed("symbols", _declared(problem.symbols)),
         "first_stage": _first_stage(problem.first_stage, problem.maximizes),
         "uncertainty": _uncertainty(problem.uncertainty),
         "recourse": _recourse(problem),
         "ambiguity": _ambiguity(problem.ambiguity, entry_names(problem.uncertainty.variables)),
         "risk": _risk(problem.risk),
     }
-    top = [f"version = {VERSION}", *([f"name = {_quoted(problem.name)}"] if problem.name else [])]
-    blocks = [top, *([f"[{title}]", *lines] for title, lines in tables.items() if lines)]
-    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+    return spec_file(problem.name, tables)
 
 
 def _first_stage(first: FirstStage, maximizes: bool) -> list[str]:
@@ -52,9 +47,9 @@ def _first_stage(first: FirstStage, maximizes: bool) -> list[str]:
         for row, bound, equal in zip(first.A, first.b, first.equality, strict=True)
     ]
     return [
-        *_listed("variables", _declared(own)),
-        *_listed("epigraph", _declared(first.variables[len(own) :])),
-        *_listed("integer", map(_quoted, _marked(first.variables, first.integer))),
+        *listed("variables", _declared(own)),
+        *listed("epigraph", _declared(first.variables[len(own) :])),
+        *listed("integer", map(quoted, _marked(first.variables, first.integer))),
         *([_objective(objective, maximizes)] if len(objective) > 1 or cost != 0 else []),
         *_constraints("subject_to", rows, first.variables),
     ]
@@ -68,13 +63,13 @@ def _uncertainty(support: Uncertainty) -> list[str]:
         # Turned round, -xi <= 0 would be read as the orthant and not as a row.
         rows.append(_upper_bound(terms, bound, equal, turn=len(terms) > 1 or bound != 0))
     rows += _convex("[uncertainty] support", region_texts, support.region, names)
-    samples = [f"[{', '.join(map(_number, sample))}]" for sample in support.samples]
+    samples = [f"[{', '.join(map(number, sample))}]" for sample in support.samples]
     weights = support.weights if len(set(support.weights)) > 1 else support.weights[:0]
     return [
-        *_listed("variables", _declared(support.variables)),
+        *listed("variables", _declared(support.variables)),
         *_constraints("support", rows, support.variables),
-        *_listed("samples", samples, one_a_line=support.size > 1),
-        *_listed("weights", map(_number, weights)),
+        *listed("samples", samples, one_a_line=support.size > 1),
+        *listed("weights", map(number, weights)),
     ]
 
 
@@ -98,7 +93,7 @@ def _recourse(problem: Problem) -> list[str]:
         else:
             rows.append(f"{sum_text(left)} {'==' if equal else '>='} {sum_text(right)}")
     return [
-        *_listed("variables", _declared(recourse.variables)),
+        *listed("variables", _declared(recourse.variables)),
         _objective(cost, problem.maximizes),
         *_constraints("subject_to", rows, recourse.variables),
     ]
@@ -129,7 +124,7 @@ def _ambiguity(ambiguity: Ambiguity, names: Sequence[str]) -> list[str]:
     for cut in reversed(cuts):
         rows += _convex(place, expectation_texts, cut.to_spec()[CONSTRAINTS], names)
     kind = Moments.kind if rows and named == Robust() else named.kind
-    constraints = _listed(CONSTRAINTS, map(_quoted, rows), one_a_line=True)
+    constraints = listed(CONSTRAINTS, map(quoted, rows), one_a_line=True)
     return [*_settings(kind, named.to_spec()), *constraints]
 
 
@@ -142,21 +137,12 @@ def _risk(risk: Risk) -> list[str]:
 
 
 def _settings(kind: str, values: Mapping[str, Any]) -> list[str]:
-    lines = [f"kind = {_quoted(kind)}"]
-    for key, value in values.items():
-        if np.ndim(value) and len(value):
-            lines += _listed(key, map(_setting, value), one_a_line=np.ndim(value) > 1)
-        else:
-            lines.append(f"{key} = {_setting(value)}")
-    return lines
+    table = {"kind": kind, **values}
+    return [line for key, value in table.items() for line in assignment(key, _listable(value))]
 
 
-def _setting(value: Any) -> str:
-    if np.ndim(value):
-        return f"[{', '.join(map(_setting, value))}]"
-    if isinstance(value, bool):
-        return json.dumps(value)
-    return _quoted(value) if isinstance(value, str) else _number(value)
+def _listable(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def _convex(place: str, write: Callable[..., list[str]], *arguments: Any) -> list[str]:
@@ -173,7 +159,7 @@ def _unwritable(place: str, setting: Ambiguity | Risk) -> InputError:
 
 
 def _declared(declarations: Iterable[Declaration]) -> list[str]:
-    return [_quoted(subscripted(declared.name, declared.shape)) for declared in declarations]
+    return [quoted(subscripted(declared.name, declared.shape)) for declared in declarations]
 
 
 def _marked(declarations: Iterable[Declaration], mask: Mask) -> list[str]:
@@ -200,41 +186,14 @@ def _constraints(key: str, rows: Sequence[str], variables: Sequence[Declaration]
         else:
             merged.append(rows[m])
             m += 1
-    return _listed(key, map(_quoted, merged), one_a_line=True)
+    return listed(key, map(quoted, merged), one_a_line=True)
 
 
 def _objective(cost: Sum, maximizes: bool) -> str:
     key, text = (
         ("maximize", sum_text(_negated(cost))) if maximizes else ("minimize", sum_text(cost))
     )
-    if len(text) <= _WIDTH - len(f'{key} = ""'):
-        return f"{key} = {_quoted(text)}"
+    if len(text) <= WIDTH - len(f'{key} = ""'):
+        return f"{key} = {quoted(text)}"
     summands = re.split(r" (?=[-+] )", text)
-    return "\n".join([f'{key} = """', *_filled(summands), '"""'])
-
-
-def _listed(key: str, items: Iterable[str], *, one_a_line: bool = False) -> list[str]:
-    texts = list(items)
-    line = f"{key} = [{', '.join(texts)}]"
-    if len(line) <= _WIDTH:
-        return [line] if texts else []
-    pieces = [f"{text}," for text in texts]
-    return [f"{key} = [", *(["    " + p for p in pieces] if one_a_line else _filled(pieces)), "]"]
-
-
-def _filled(pieces: Sequence[str]) -> list[str]:
-    """Indented lines that break between the pieces only."""
-    joined = " ".join(piece.replace(" ", "\0") for piece in pieces)
-    lines = textwrap.wrap(joined, _WIDTH - 4, break_long_words=False, break_on_hyphens=False)
-    return ["    " + line.replace("\0", " ") for line in lines]
-
-
-def _number(value: Any) -> str:
-    text = number_text(value) if isinstance(value, Fraction) else str(value)
-    # Other TOML readers keep 64 bits of a bare number.
-    return text if re.fullmatch(r"-?[0-9.]{1,18}", text) else _quoted(text)
-
-
-def _quoted(text: str) -> str:
-    escaped = json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
-    return escaped.encode("utf-8", "replace").decode()
+    return "\n".join([f'{key} = """', *filled(summands), '"""'])
