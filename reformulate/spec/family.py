@@ -165,6 +165,10 @@ class Spec:
         """The random vector, without its samples."""
         return self._reader().support()
 
+    def given_samples(self) -> Uncertainty:
+        """The random vector with the samples that are written, on the whole space."""
+        return self._edited("uncertainty", support=None)._reader().samples(round_samples=False)
+
     def text(self) -> str:
         """A spec file that needs no other: the values given and all data are written in."""
         values, sizes = dict(self.document.values), self.sizes
@@ -185,6 +189,14 @@ class Spec:
                 "uncertainty"
             )
         return tables_text(values)
+
+    @property
+    def recorded_truth(self) -> Any:
+        """Bounds that a counterexample records, where its true value came from a user's function."""
+        return self.document.table("referee").get("truth")
+
+    def with_recorded_truth(self, bounds: Any) -> Spec:
+        return self._edited("referee", truth=list(bounds))
 
     @property
     def has_unequal_weights(self) -> bool:

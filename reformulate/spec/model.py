@@ -400,17 +400,16 @@ class RecourseTable(_Stage):
     _title, _role = "[recourse]", Role.RECOURSE
 
     def _standard(self, N1: int, uncertainty: Uncertainty, taken: set[str]) -> Recourse:
-        if self._sense is None or not (self._cost or self._atoms):
-            place = f"[recourse] {self._sense or 'minimize'}"
+        if self._sense is None:
             remedy = "give the cost of the recourse decision, or its profit with maximize"
-            raise InputError(place, "there is no objective", remedy)
+            raise InputError("[recourse] minimize", "there is no objective", remedy)
         epigraphs = self._epigraphs(self._cost, self._sense, self._rows)
         epigraphs.check_signs(uncertainty)
         added, objective, rows = epigraphs.linear(self._role, len(self._atoms), taken)
         variables = (*self._variables, *added)
         cost = {a: c for a, c in objective.items() if a and a[-1].role is Role.RECOURSE}
         rest = {a: -c for a, c in objective.items() if a not in cost}
-        if rest:
+        if rest or not variables:
             # The standard form prices recourse variables only, so one more carries the rest.
             name, index = identifier("other_cost", taken), sum(v.size for v in variables)
             carrier: Terms = {(Atom(Role.RECOURSE, index, name),): ONE}

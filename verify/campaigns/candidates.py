@@ -11,18 +11,20 @@ from pathlib import Path
 from typing import Any
 
 from reformulate.errors import InputError
+from reformulate.problem.standard import Problem
 from reformulate.relation import Relation
+from reformulate.spec.family import Spec, spec_text
+from reformulate.spec.file import loads
 from reformulate.spec.matrices import from_matrices
-from reformulate.spec.writer import dumps
 from reformulate.studies.rows import Task
 from verify.campaigns.batches import batches, run_batches, shortfalls
-from verify.referee.instance import matrices
 from verify.referee.judge import Ruling
 from verify.referee.loading import split
 from verify.referee.reading import Reading
 from verify.referee.report import RefereeReport
 from verify.referee.run import TIMEOUT, TOLERANCE, Case, require_run, resolved
 from verify.referee.search import Search
+from verify.referee.simpler import size
 from verify.referee.worker import Confined
 
 BATCH = 200
@@ -32,7 +34,7 @@ def referee_campaign(
     candidate: str,
     claim: str,
     *,
-    family: str = "complete",
+    family: str | Spec = "complete",
     examples: int = 1000,
     seed: int = 0,
     out: str | Path | None = None,
@@ -45,42 +47,58 @@ def referee_campaign(
     The candidate is "FILE.py:FUNCTION", and every worker must see that file at the same path. With
     `out`, finished batches are kept there and are not run again.
     """
-    if not isinstance(candidate, str) or not isinstance(family, str):
+    if not isinstance(candidate, str) or not isinstance(family, str | Spec):
         raise InputError("campaign", "it takes names, not objects", 'write "FILE.py:NAME"')
     case = Case(_absolute(candidate), claim, timeout, tolerance)
     require_run(examples, seed, out)
-    with resolved(family), contextlib.closing(Confined(candidate, timeout)) as worker:
+    with resolved(family) as found, contextlib.closing(Confined(candidate, timeout)) as worker:
         worker.start()  # A file that cannot be imported is refused once, and not by every batch.
-    settings = {"candidate": _fingerprint(candidate), "family": _fingerprint(family)}
-    settings |= {"claim": claim, "timeout": str(timeout), "tolerance": str(tolerance)}
-    search = Search(case.judge(worker), examples, seed, family="the given family")
-    function = partial(_batch, case, _absolute(family))
-    study = run_batches(function, batches(examples, BATCH), out, settings, seed, running)
-    for batch in (row.value for row in study.rows if row.status == "done"):
-        search.family = batch["family"]
-        for ruling in map(_restored, batch["drawn"]):
-            search.rulings.setdefault(dumps(ruling.problem), ruling)
-        for ruling in map(_restored, batch["shrunk"]):
-            search.note(ruling)
+        if isinstance(found, Problem) and found.written and ".py" not in str(family):
+            raise InputError("campaign", "the spec is one instance", "leave the workers out")
+        family = found if isinstance(found, Spec) else _absolute(str(family))
+        settings = {"candidate": _fingerprint(candidate), "family": _fingerprint(family)}
+        settings |= {"claim": claim, "timeout": str(timeout), "tolerance": str(tolerance)}
+        search = Search(case.judge(worker), examples, seed, family="the given family")
+        function = partial(_batch, case, family)
+        study = run_batches(function, batches(examples, BATCH), out, settings, seed, running)
+        _gather(search, [row.value for row in study.rows if row.status == "done"])
     report, notes = case.report(search, out), shortfalls(study, {})
     verdict = "inconclusive" if notes and report.verdict == "held" else report.verdict
     return replace(report, verdict=verdict, notes=(*report.notes, *(f"{n}." for n in notes)))
+
+
+def _gather(search: Search, done: list[dict[str, Any]]) -> None:
+    """Batches keep no proofs, so the simplest counterexamples are tried again here."""
+    shrunk = []
+    for batch in done:
+        search.family = batch["family"]
+        for ruling in map(_restored, batch["drawn"]):
+            search.rulings.setdefault(spec_text(ruling.problem), ruling)
+        shrunk += map(_restored, batch["shrunk"])
+    for ruling in sorted(shrunk, key=lambda each: size(each.problem)):
+        search.note_fault(ruling)
+        is_next = ruling.outcome == "refuted" and search.counterexample is None
+        if is_next and (again := search.accuse(ruling)).suspect:
+            search.rulings[spec_text(ruling.problem)] = again
 
 
 def _absolute(reference: str) -> str:
     return "{}:{}".format(*split(reference)) if ".py" in reference else reference
 
 
-def _fingerprint(reference: str) -> str:
+def _fingerprint(reference: str | Spec) -> str:
     """So that batches of a file's earlier contents are not taken for those of its present ones."""
+    if isinstance(reference, Spec):
+        return reference.text()
     if ".py" not in reference:
         return reference
     path, name = split(reference)
     return f"{path.name}:{name}, SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()[:16]}"
 
 
-def _batch(case: Case, family: str, task: Task, seed: int) -> dict[str, Any]:
-    search = case.search(family, task["examples"], seed)
+def _batch(case: Case, family: str | Spec, task: Task, seed: int) -> dict[str, Any]:
+    with resolved(family) as found:
+        search = case.search(found, task["examples"], seed)
     return {
         "family": search.family,
         "drawn": list(map(_stored, search.rulings.values())),
@@ -89,20 +107,21 @@ def _batch(case: Case, family: str, task: Task, seed: int) -> dict[str, Any]:
 
 
 def _stored(ruling: Ruling) -> dict[str, Any]:
-    data = {name: array.astype(str).tolist() for name, array in matrices(ruling.problem).items()}
-    return vars(ruling) | {
-        "problem": data | {"radius": str(getattr(ruling.problem.ambiguity, "radius", 0))},
-        **({"maximizes": True} if ruling.problem.maximizes else {}),
+    return {key: value for key, value in vars(ruling).items() if key != "shown"} | {
+        "problem": spec_text(ruling.problem),
         "truth": list(map(str, ruling.truth)),
         "readings": list(map(asdict, ruling.readings)),
+        "box": [[j, *map(str, ends)] for j, ends in ruling.box.items()],
     }
 
 
 def _restored(stored: dict[str, Any]) -> Ruling:
-    fields, problem = dict(stored), from_matrices(**stored["problem"], validate=False)
-    fields |= {
-        "problem": replace(problem, maximizes=fields.pop("maximizes", False)),
+    """Release 0.1.0 stored the paper's matrices for a problem, and no box."""
+    kept = stored["problem"]
+    fields = stored | {
+        "problem": loads(kept) if isinstance(kept, str) else from_matrices(**kept, validate=False),
         "truth": tuple(float(end) if "inf" in end else Fraction(end) for end in stored["truth"]),
         "readings": tuple(Reading(**r | {"cone": Relation(r["cone"])}) for r in stored["readings"]),
+        "box": {j: (Fraction(low), Fraction(high)) for j, low, high in stored.get("box", ())},
     }
     return Ruling(**fields)

@@ -13,6 +13,7 @@ from typing import Any
 
 from reformulate.errors import InputError
 from reformulate.problem.standard import Problem
+from reformulate.spec.family import Spec, spec_text
 from reformulate.spec.file import loads
 from reformulate.spec.writer import dumps
 from reformulate.studies.rows import Task
@@ -21,10 +22,10 @@ from verify.campaigns.batches import batches, run_batches, shortfalls
 from verify.claims.catalogue import CLAIMS, is_of_every_set
 from verify.claims.claim import Claim
 from verify.claims.folders import require_folder
-from verify.claims.harness import DECIDED_SHARE, on_generated
+from verify.claims.harness import DECIDED_SHARE, on_family, on_generated
 from verify.claims.report import ClaimReport, Report, Verdict
 from verify.claims.run import choose, write_problem
-from verify.claims.survey import EXAMPLES, Survey
+from verify.claims.survey import EXAMPLES, FamilySurvey, Survey
 from verify.strategies import classify
 
 BATCH = 100
@@ -33,6 +34,7 @@ BATCH = 100
 def verify_campaign(
     *,
     claims: Sequence[str] | str | None = None,
+    family: Spec | None = None,
     examples: int = 1000,
     seed: int = 0,
     out: str | Path | None = None,
@@ -40,7 +42,8 @@ def verify_campaign(
 ) -> Report:
     """As `verify` on generated instances; `running` takes `run_study`'s `workers` and the like.
 
-    With `out`, finished batches are kept there and are not run again.
+    With `out`, finished batches are kept there and are not run again. A `family` from
+    `load_family` takes the place of the claims' own instances.
     """
     chosen = list({claim.name: claim for claim in choose(claims)}.values())
     if any(CLAIMS.get(claim.name) is not claim for claim in chosen):
@@ -50,19 +53,23 @@ def verify_campaign(
     if out is not None:
         require_folder(out)
     tasks = [{"claim": c.name, **batch} for batch in batches(examples, BATCH) for c in chosen]
-    study = run_batches(_batch, tasks, out, {"campaign": "claims"}, seed, running)
+    settings = {"campaign": "claims"} | ({"family": family.text()} if family else {})
+    study = run_batches(partial(_batch, family), tasks, out, settings, seed, running)
     reports = [_merged(claim, study, examples) for claim in chosen]
     return Report(tuple(r if out is None else write_problem(r, Path(out)) for r in reports), seed)
 
 
-def _batch(task: Task, seed: int) -> dict[str, Any]:
+def _batch(family: Spec | None, task: Task, seed: int) -> dict[str, Any]:
     claim, held = CLAIMS[task["claim"]], dict[str, list[str]]()
     examples = () if task["batch"] else claim.examples
     watched = replace(claim, check=partial(_watched, claim, held), examples=examples)
     survey = Survey(seed, () if task["batch"] else EXAMPLES) if is_of_every_set(claim) else None
-    report = on_generated(watched, task["examples"], seed, survey=survey)
+    if family is None:
+        report = on_generated(watched, task["examples"], seed, survey=survey)
+    else:
+        report = on_family(watched, FamilySurvey(family, seed), task["examples"], lambda _: None)
     keys = ("verdict", "examples", "undecided", "vacuous", "evidence", "seconds")
-    spec = report.problem and dumps(report.problem)
+    spec = report.problem and spec_text(report.problem)
     return {key: getattr(report, key) for key in keys} | {"held": held, "spec": spec}
 
 
@@ -78,9 +85,11 @@ def _merged(claim: Claim, study: Study, wanted: int) -> ClaimReport:
     held = {digest: classes for batch in done for digest, classes in batch["held"].items()}
     decided, needed = sum(batch["examples"] for batch in done), math.ceil(DECIDED_SHARE * wanted)
     notes = shortfalls(study, {"claim": claim.name})
-    if decided < needed:
+    verdicts = {batch["verdict"] for batch in done}
+    # A family may have few instances that the claim speaks of, or none.
+    if decided < needed and verdicts not in ({"held"}, {"not applicable"}):
         notes.append(f"too few examples were decided: {decided} of the {needed} needed")
-    verdict: Verdict = "inconclusive" if notes else "held"
+    verdict: Verdict = "inconclusive" if notes else "held" if decided else "not applicable"
     shown = [batch for batch in done if batch["spec"]]
     shown.sort(key=lambda batch: (batch["verdict"] != "refuted", len(batch["spec"])))
     if shown:

@@ -3,6 +3,7 @@
 docs/certificates.md has the format, and the argument for each rule.
 """
 
+from verify.checker.refutation import check_refutation
 from verify.checker.report import CheckReport, check, check_copositive
 
-__all__ = ["CheckReport", "check", "check_copositive"]
+__all__ = ["CheckReport", "check", "check_copositive", "check_refutation"]

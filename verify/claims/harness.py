@@ -7,20 +7,19 @@ import itertools
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import hypothesis
-from hypothesis import HealthCheck, Phase, Verbosity
-from hypothesis.errors import Unsatisfiable
+from hypothesis import Phase
 from hypothesis.strategies import SearchStrategy
 
 from reformulate.problem.standard import Problem
-from reformulate.spec.writer import dumps
+from reformulate.spec.family import spec_text
 from verify.claims.claim import Claim, Finding, Outcome
 from verify.claims.report import ClaimReport, Verdict
-from verify.claims.seeding import without_local_constants
-from verify.claims.survey import Survey
+from verify.claims.seeding import run_seeded
+from verify.claims.survey import FamilySurvey, Surveyed
 from verify.strategies import classify
 
 # A claim holds only if this share of the examples asked for was decided.
@@ -65,7 +64,7 @@ class _Trial:
 
     def examine(self, problem: Problem) -> bool:
         """Whether the problem is new and adds to the count. Raises if it refutes the claim."""
-        key, shrinking = dumps(problem), bool(self.counts["refuted"])
+        key, shrinking = spec_text(problem), bool(self.counts["refuted"])
         new = key not in self.findings
         if new:
             enough = self.tested >= self.wanted or len(self.findings) >= PATIENCE * self.wanted
@@ -91,15 +90,17 @@ def on_generated(
     examples: int,
     seed: int,
     progress: Callable[[int], None] = lambda _: None,
-    survey: Survey | None = None,
+    survey: Iterable[Surveyed] | None = None,
+    surveyed_share: float = SURVEYED_SHARE,
 ) -> ClaimReport:
     """`progress` is told how many problems have been tested. A `survey` gives a share of them."""
-    share = 0 if survey is None else math.floor(SURVEYED_SHARE * examples)
+    share = 0 if survey is None else math.floor(surveyed_share * examples)
     started, trial = time.perf_counter(), _Trial(claim, examples - share, progress, MAX_SHRINKS)
     with contextlib.suppress(_Counterexample):
         for problem in claim.examples:
             trial.examine(problem)
-        _search(trial, claim.strategy, trial.wanted, seed)
+        if trial.wanted:
+            _search(trial, claim.strategy, trial.wanted, seed)
         trial.wanted, trial.max_shrinks = examples, MAX_SHRINKS // SURVEY_COST
         for problem, strategy in itertools.islice(survey or (), PATIENCE * share):
             if trial.tested >= examples:
@@ -117,18 +118,24 @@ def _search(trial: _Trial, strategy: SearchStrategy[Problem], examples: int, see
     def test(problem: Problem) -> None:
         hypothesis.assume(trial.examine(problem))
 
-    settings = hypothesis.settings(
-        max_examples=examples,
-        database=None,
-        deadline=None,
-        derandomize=False,
-        phases=(Phase.generate, Phase.shrink),
-        report_multiple_bugs=False,
-        suppress_health_check=list(HealthCheck),
-        verbosity=Verbosity.quiet,
-    )
-    with without_local_constants(), contextlib.suppress(Unsatisfiable):
-        hypothesis.seed(seed)(settings(hypothesis.given(strategy)(test)))()
+    run_seeded(strategy, test, examples, seed, Phase.generate, Phase.shrink)
+
+
+def on_family(
+    claim: Claim, survey: FamilySurvey, examples: int, progress: Callable[[int], None]
+) -> ClaimReport:
+    """The claim's own instances play no part. A family may have few, or none that it speaks of."""
+    own = replace(claim, strategy=survey.strategy, examples=())
+    report = on_generated(own, examples, survey.seed, progress, survey, 1)
+    tested = report.examples + report.undecided
+    if report.problem is not None or tested >= examples:
+        return report
+    if not tested:
+        return replace(
+            report, verdict="not applicable", evidence=report.evidence.partition("; ")[2]
+        )
+    is_decided = report.examples >= DECIDED_SHARE * tested
+    return replace(report, verdict="held", evidence="") if is_decided else report
 
 
 def on_problem(claim: Claim, problem: Problem) -> ClaimReport:

@@ -75,6 +75,7 @@ class Report:
         path = self.counterexample
         return {
             "verdict": self.verdict,
+            "proved": False,  # That is said of a candidate's refutation alone.
             "claims": claims,
             "counterexample": path and str(path),
             "seed": self.seed,

@@ -9,37 +9,56 @@ from functools import partial
 from pathlib import Path
 
 from reformulate.errors import InputError
-from reformulate.problem.overrides import require_numbers
 from reformulate.problem.standard import Problem
-from reformulate.spec.writer import dumps
+from reformulate.spec.family import Spec, spec_of
 from verify.claims.catalogue import CLAIMS, is_of_every_set
 from verify.claims.claim import Claim
 from verify.claims.folders import require_folder, write_new
-from verify.claims.harness import on_generated, on_problem
+from verify.claims.harness import on_family, on_generated, on_problem
 from verify.claims.report import ClaimReport, Report
-from verify.claims.survey import Survey
+from verify.claims.survey import FamilySurvey, Survey
 from verify.claims.truth import require_distribution
+
+EXAMPLES, FAMILY_EXAMPLES = 100, 20
 
 
 def verify(
-    problem: Problem | None = None,
+    problem: Problem | Spec | None = None,
     *,
     claims: Sequence[str | Claim] | str | Claim | None = None,
-    examples: int = 100,
+    examples: int | None = None,
     seed: int = 0,
     out: str | Path | None = None,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Report:
-    """Test claims, by default all of `CLAIMS`, on one problem or on `examples` generated ones each.
+    """Test the theorems against an exact oracle.
 
-    Counterexamples are written as specs into the folder `out`, if one is given. `progress` is
-    called with a claim's name, the number of problems tested and the number wanted.
+    Args:
+        problem: One problem, or a family from `load_family`. By default, generated problems.
+        claims: Names in `CLAIMS`, or claims of your own. By default all of `CLAIMS`.
+        examples: Instances for each claim: 100, or 20 of a family.
+        seed: The seed of the instances.
+        out: A folder in which counterexamples are written as specs.
+        progress: Called with a claim's name, the number tested and the number wanted.
+
+    Returns:
+        A report, with a verdict for each claim and one for all.
+
+    Example:
+        >>> verify(claims="upper-bound", examples=3).verdict
+        'held'
     """
-    chosen = choose(claims)
+    chosen, family = choose(claims), None
+    if isinstance(problem, Problem) and problem.symbols:
+        problem = spec_of(problem)
+    if isinstance(problem, Spec):
+        family = FamilySurvey(problem, seed) if problem.is_family else None
+        problem = None if family else problem.problem()
+    if examples is None:
+        examples = FAMILY_EXAMPLES if family else EXAMPLES
     if examples < 1:
         raise InputError("examples", f"it is {examples}", "ask for at least 1")
     if problem is not None:
-        require_numbers(problem)
         require_distribution(problem)
     if out is not None:
         require_folder(out)
@@ -47,7 +66,9 @@ def verify(
     for claim in chosen:
         tell = partial(_tell, progress, claim.name, examples if problem is None else 1)
         tell(0)
-        if problem is None:
+        if family:
+            report = on_family(claim, family, examples, tell)
+        elif problem is None:
             report = on_generated(
                 claim, examples, seed, tell, survey if is_of_every_set(claim) else None
             )
@@ -80,7 +101,7 @@ def write_problem(report: ClaimReport, folder: Path) -> ClaimReport:
     if report.problem is None:
         return report
     kind = "counterexample" if report.verdict == "refuted" else "error"
-    text = dumps(replace(report.problem, name=f"{report.name}: {kind}"))
+    text = spec_of(report.problem).named(f"{report.name}: {kind}").text()
     name = re.sub(r"[^\w-]+", "-", report.name)
     try:
         paths = write_new(folder, name, {"spec": (kind + "-{}.toml", text)}, "-")

@@ -7,17 +7,37 @@ working directory. It has no setting against that, so its hook is wrapped while 
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
+import hypothesis
+from hypothesis import HealthCheck, Phase, Verbosity
+from hypothesis.errors import Unsatisfiable
 from hypothesis.internal.conjecture import providers
 
 _HOOK = "_get_local_constants"
 _lock = threading.Lock()
 # The threads that are searching. All others get what they would have got without us.
 _searching: list[int] = []
+
+
+def run_seeded(
+    strategy: Any, test: Callable[[Any], None], examples: int, seed: int | None, *phases: Phase
+) -> None:
+    settings = hypothesis.settings(
+        max_examples=examples,
+        database=None,
+        deadline=None,
+        derandomize=False,
+        phases=phases,
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+        verbosity=Verbosity.quiet,
+    )
+    with without_local_constants(), suppress(Unsatisfiable):
+        hypothesis.seed(seed)(settings(hypothesis.given(strategy)(test)))()
 
 
 @contextmanager

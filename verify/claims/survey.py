@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import itertools
+import random
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from importlib.resources import as_file, files
 from typing import TYPE_CHECKING, TypeAlias
 
 from reformulate.problem.standard import Problem
+from reformulate.spec.family import Spec
 from reformulate.spec.file import load
 from verify.strategies import draw_instances, instances
+from verify.strategies.dice import Dice
 from verify.strategies.families import SET_FAMILIES
+from verify.strategies.written import WrittenFamily
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
 # A problem, and the strategy in which to look for a smaller one like it.
-Case: TypeAlias = "tuple[Problem, SearchStrategy[Problem] | None]"
+Surveyed: TypeAlias = "tuple[Problem, SearchStrategy[Problem] | None]"
 
 # In a generated instance the set's bounds often do not bind, so that a slip in them cannot show.
 # In these they do.
@@ -42,18 +46,18 @@ class Survey:
 
     seed: int
     examples: tuple[str, ...] = EXAMPLES
-    _cases: list[Case] = field(default_factory=list)
+    _cases: list[Surveyed] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._more = self._in_turn()
 
-    def __iter__(self) -> Iterator[Case]:
+    def __iter__(self) -> Iterator[Surveyed]:
         for number in itertools.count():
             if number == len(self._cases):
                 self._cases.append(next(self._more))
             yield self._cases[number]
 
-    def _in_turn(self) -> Iterator[Case]:
+    def _in_turn(self) -> Iterator[Surveyed]:
         names = list(SET_FAMILIES)
         for number in itertools.count():
             lap, place = divmod(number, len(names))
@@ -63,3 +67,16 @@ class Survey:
             yield problem, instances(family, first_stage=first_stage)
             if number < len(self.examples):
                 yield bundled(self.examples[number]), None
+
+
+class FamilySurvey(Survey):
+    """The instances of a user's family."""
+
+    def __init__(self, spec: Spec, seed: int) -> None:
+        self._family, self.strategy = WrittenFamily(spec), instances(spec)
+        super().__init__(seed)
+
+    def _in_turn(self) -> Iterator[Surveyed]:
+        dice = Dice(random.Random(self.seed).randint)
+        while True:
+            yield self._family.draw(dice), self.strategy

@@ -26,16 +26,26 @@ def add_command(commands: Commands) -> None:
         "Exit status: 0 accepted; 1 rejected; 2 bad input.",
     )
     parser.add_argument("spec", metavar="SPEC", help="the spec file")
-    parser.add_argument("certificate", metavar="CERTIFICATE", help="from `solve --certificate`")
+    parser.add_argument(
+        "certificate",
+        metavar="CERTIFICATE",
+        help="from `solve --certificate`, or a refutation from `verify`",
+    )
     add_problem_options(parser)
     add_json_flag(parser)
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> ExitStatus:
-    from verify.checker import check
+    from verify.checker import check, check_refutation
+    from verify.checker.reader import read_json
+    from verify.checker.refutation import FORMAT, RefutationReport
 
-    verdict = check(load_problem(arguments, refuse_empty=False), arguments.certificate)
+    problem = load_problem(arguments, refuse_empty=False)
+    document = read_json(arguments.certificate)
+    if not isinstance(document, dict):
+        document = {}  # Or a string could be taken for a path.
+    verdict = (check_refutation if document.get("format") == FORMAT else check)(problem, document)
     if verdict.accepted:
         lower, upper = _rounded_down(verdict.lower), 0.0 - _rounded_down(-verdict.upper)
         exactly = {"lower": _spelled(verdict.lower), "upper": _spelled(verdict.upper)}
@@ -45,6 +55,13 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
             text += "\nThe certificate proves no lower bound."
         if verdict.upper == math.inf != verdict.lower:
             text += "\nThe certificate proves no upper bound."
+        if isinstance(verdict, RefutationReport):
+            subject = "best value near the decision" if verdict.box else "optimal value"
+            text = text.replace("optimal value", subject)
+            text += f"\nThe program in the refutation has a value of {verdict.side} "
+            text += f"{float(verdict.level)}, so it is refuted."
+            report["refutation"] = {"side": verdict.side, "level": float(verdict.level)}
+            report["refutation"]["of"] = "decision" if verdict.box else "problem"
         for difference in verdict.differences:
             text += f"\nNote: the certificate records {difference}."
     else:
@@ -54,8 +71,7 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
         checked = {"problem": verdict.problem, "differences": list(verdict.differences)}
         print_json({"accepted": verdict.accepted, **report, **checked})
     else:
-        assert verdict.problem is not None
-        print(text, *_problem_lines(verdict.problem), sep="\n")
+        print(text, *(_problem_lines(verdict.problem) if verdict.problem else ()), sep="\n")
     return ExitStatus.DONE if verdict.accepted else ExitStatus.REFUTED
 
 

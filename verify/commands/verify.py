@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from reformulate.cli.options import add_problem_options, load_problem
+from reformulate.cli.options import add_problem_options, load_problem, load_spec
 from reformulate.cli.output import Commands, ExitStatus, add_json_flag, write_and_print
 from reformulate.cli.progress import StatusLine
 from reformulate.cli.running import add_runner_options, runner_options
@@ -19,7 +19,8 @@ _STATUS = {
     "inconclusive": ExitStatus.UNDECIDED,
 }
 _OUT = "counterexamples"
-_OF_CANDIDATES = ("family", "timeout", "tolerance")
+_BATCHED = 100
+_OF_CANDIDATES = ("family", "timeout", "tolerance", "truth")
 
 
 def add_command(commands: Commands) -> None:
@@ -30,9 +31,14 @@ def add_command(commands: Commands) -> None:
         "value. With --workers or --scheduler the instances run in batches, which --out keeps.",
         allow_abbrev=False,
     )
-    parser.add_argument("spec", nargs="?", metavar="SPEC", help="test on this problem alone")
     parser.add_argument(
-        "--examples", type=int, default=100, metavar="N", help="instances a claim (default: 100)"
+        "spec", nargs="?", metavar="SPEC", help="test on this problem, or on this family"
+    )
+    parser.add_argument(
+        "--examples",
+        type=int,
+        metavar="N",
+        help="instances a claim (default: 100; for the theorems on a family, 20)",
     )
     parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="seed of the instances (default: 0)"
@@ -52,8 +58,11 @@ def add_command(commands: Commands) -> None:
         "--claim", choices=("upper", "lower", "exact"), help="what it is to the true value"
     )
     own.add_argument(
-        "--family", metavar="NAME", help="complete (default), incomplete, ..., or FILE.py:STRATEGY"
+        "--family",
+        metavar="NAME",
+        help="complete (default); words such as certain-costs,box,cvar; or FILE.py:STRATEGY",
     )
+    own.add_argument("--truth", metavar="FILE.py:FUNCTION", help="your own true value")
     own.add_argument("--timeout", type=float, metavar="S", help="for each call (default: 20)")
     own.add_argument(
         "--tolerance",
@@ -67,9 +76,11 @@ def add_command(commands: Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> ExitStatus:
     _check_options(arguments)
-    problem = None if arguments.spec is None else load_problem(arguments)
+    problem = None if arguments.spec is None else _spec(arguments)
     _check_outputs(arguments)
     options = {"examples": arguments.examples, "seed": arguments.seed, "out": arguments.out or _OUT}
+    if arguments.examples is None:
+        options |= {"examples": _BATCHED} if _is_campaign(arguments) else {}
     with StatusLine() as line, _output_kept_for_the_report(arguments):
         test = _test_candidate if arguments.candidate else _test_theorems
         report = test(arguments, problem, options, line)
@@ -87,9 +98,20 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     return _STATUS[report.verdict]
 
 
+def _spec(arguments: argparse.Namespace) -> Any:
+    """The family, or its only problem."""
+    if (spec := load_spec(arguments)).is_family:
+        return spec
+    if _is_campaign(arguments):
+        flag = "--scheduler" if arguments.workers is None else "--workers"
+        raise InputError(flag, "SPEC is the only instance", "leave one out")
+    return load_problem(arguments)
+
+
 def _output_kept_for_the_report(arguments: argparse.Namespace) -> AbstractContextManager[Any]:
-    """A family's file is the only code of the user's that runs in this process, and may print."""
-    return redirect_stdout(sys.stderr) if ".py" in (arguments.family or "") else nullcontext()
+    """A family and a truth are the user's only code that runs in this process, and may print."""
+    runs_here = ".py" in (arguments.family or "") or arguments.truth
+    return redirect_stdout(sys.stderr) if runs_here else nullcontext()
 
 
 def _test_theorems(
@@ -99,7 +121,8 @@ def _test_theorems(
     if _is_campaign(arguments):
         from verify.campaigns.claims import verify_campaign
 
-        return verify_campaign(claims=claims, **options, **runner_options(arguments, line))
+        running = runner_options(arguments, line)
+        return verify_campaign(claims=claims, family=problem, **options, **running)
     from verify.claims.run import verify
 
     def show(claim: str, tested: int, wanted: int) -> None:
@@ -113,7 +136,7 @@ def _test_candidate(
 ) -> Any:
     given = {name: getattr(arguments, name) for name in _OF_CANDIDATES}
     given["family"] = problem or given["family"]
-    options = options | {name: value for name, value in given.items() if value is not None}
+    options = {name: value for name, value in (options | given).items() if value is not None}
     if _is_campaign(arguments):
         from verify.campaigns.candidates import referee_campaign
 
@@ -122,7 +145,7 @@ def _test_candidate(
     from verify.referee.run import referee
 
     def show(tested: int) -> None:
-        line.show(f"Testing: {tested}/{arguments.examples}")
+        line.show(f"Testing: {tested}")
 
     return referee(arguments.candidate, arguments.claim, **options, progress=show)
 
@@ -146,7 +169,7 @@ def _check_options(arguments: argparse.Namespace) -> None:
             "give SPEC",
         )
     else:
-        refuse(("family", "workers", "scheduler"), "SPEC is the only instance", "leave one out")
+        refuse(("family",), "SPEC gives the instances", "leave one out")
     if not arguments.candidate:
         remedy = "give --candidate FILE.py:FUNCTION; --claims chooses among the theorems"
         refuse(("candidate", "claim", *_OF_CANDIDATES), "no candidate is given", remedy)
@@ -157,6 +180,8 @@ def _check_options(arguments: argparse.Namespace) -> None:
     if not _is_campaign(arguments):
         remedy = "give --workers or --scheduler too"
         refuse(("time_limit", "time_budget", "retry"), "it applies to batches", remedy)
+    elif arguments.truth:
+        refuse(("truth",), "batches take none", "leave it or the workers out")
     elif arguments.out is None:
         raise InputError("--out", "batches need a folder to be kept in", "give --out DIR")
 
@@ -170,7 +195,8 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     if not arguments.junit:
         return
     sources = [
-        (named or "").rpartition(":")[0] for named in (arguments.candidate, arguments.family)
+        (named or "").rpartition(":")[0]
+        for named in (arguments.candidate, arguments.family, arguments.truth)
     ]
     require_writable(arguments.junit, inputs=filter(None, sources))
     if _is_campaign(arguments):

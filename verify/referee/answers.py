@@ -6,14 +6,18 @@ import contextlib
 import math
 import numbers
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from reformulate.problem.standard import Problem
-from verify.referee.reading import Attempt, Level, Reading, Unusable
+from verify.checker.refutation import Box
+from verify.referee.decisions import decided, held_in
+from verify.referee.reading import Attempt, Level, Reading, Showing, Unusable
 
 # Of the problems that a candidate solved on its own, so many of the last are measured.
 MEASURED_SOLVES = 8
@@ -22,27 +26,107 @@ _KINDS = "an unsolved CVXPY or PICOS problem, a derived program, or a number"
 Solves = list[tuple[Any, Any]]
 
 
-def read(answer: Any, problem: Problem, attempt: Attempt, solves: Solves) -> Reading:
+@dataclass(frozen=True)
+class Answer:
+    """What a candidate returned, with a CVXPY problem for `value` wherever it has one.
+
+    `solves` are the other problems that went into a number, with the values that it got.
+    """
+
+    value: Any
+    decision: Mapping[str, Any]
+    solves: Solves
+
+    @classmethod
+    def of(cls, returned: Any, solves: Solves) -> Answer:
+        is_pair = isinstance(returned, tuple | list) and len(returned) == 2
+        value, decision = returned if is_pair else (returned, None)
+        if not isinstance(decision, Mapping | None):
+            raise Unusable('the second item is not a dictionary, such as {"stock": stock}')
+        if len(solves) == 1 and isinstance(value, float) and solves[0][1] == value:
+            value = solves[0][0]
+        if not is_model(value):
+            return cls(value, decision or {}, solves)
+        model, carried = in_cvxpy(value)
+        return cls(model, {name: carried(each) for name, each in (decision or {}).items()}, [])
+
+
+def read(returned: Any, problem: Problem, attempt: Attempt, solves: Solves) -> Reading:
     """`solves` holds the problems that the candidate solved itself, with the values that it got."""
-    if is_model(answer):
-        return read_model(answer, attempt)
-    if len(solves) == 1 and isinstance(answer, float) and solves[0][1] == answer:
-        return read_model(solves[0][0], attempt)
-    if isinstance(attempt, Level):
-        return Reading.missing("there is no program to cap")
-    if (
+    answer = Answer.of(returned, solves)
+    if is_model(answer.value):
+        reading = read_model(answer.value, attempt)
+        entries = decided(answer.decision, problem) if reading.is_finite else ()
+    else:
+        entries = decided(answer.decision, problem)  # Before any problem is solved again.
+        reading = _read_other(answer, problem, attempt)
+    return replace(reading, decision=entries) if reading.is_finite else reading
+
+
+def show(
+    returned: Any, problem: Problem, solves: Solves, level: Fraction, at_most: bool, box: Box
+) -> Showing:
+    """That the value is `at_most` the level, or else at least that. The box holds the decision."""
+    from verify.referee import showing
+
+    answer = Answer.of(returned, solves)
+    if is_model(answer.value):
+        return showing.show(held_in(box, answer.value, answer.decision, problem), level, at_most)
+    if _is_derived(answer.value):
+        return Showing(
+            evidence="two solvers agree on it, after an exact facial reduction", is_final=True
+        )
+    if not answer.solves:
+        return Showing(evidence="it is a number, which came again on a second call", is_final=True)
+    # Each solve must be right to its share of the violation.
+    room = abs(Fraction(_finite_or(_number(answer.value), level + 1)) - level) / len(solves)
+    for model, got in solves:
+        for side in (True, False) if got is not None and math.isfinite(got) else ():
+            near = Fraction(got) + (room if side else -room)
+            if not (shown := showing.show(in_cvxpy(model)[0], near, side)):
+                return Showing(doubt=f"of a problem that it solved, {shown.doubt}")
+    return Showing(
+        evidence="it is a number, from problems that are shown to be well-posed", is_final=True
+    )
+
+
+def diagnose(returned: Any, solves: Solves, thoroughly: bool) -> str:
+    answer = Answer.of(returned, solves)
+    models = [answer.value] if is_model(answer.value) else [model for model, _ in solves]
+    if not models:
+        return ""
+    from verify.referee import showing
+
+    findings = (showing.diagnose(in_cvxpy(model)[0], thoroughly) for model in models)
+    return next(filter(None, findings), "")
+
+
+def _finite_or(value: float, otherwise: Fraction) -> float | Fraction:
+    return value if math.isfinite(value) else otherwise
+
+
+def _is_derived(answer: Any) -> bool:
+    return (
         _is(answer, "reformulate.derivation.derive", "Derivation")
         or _is(answer, "reformulate.derivation.quadratic", "Lifted")
         or _is(answer, "reformulate.entries.program", "EntryProgram")
-    ):
-        from verify.referee.derived import read_derived
+        or _is(answer, "reformulate.conic.values", "ProgramValue")
+    )
 
-        return read_derived(answer, problem, attempt)
-    if _is(answer, "reformulate.conic.values", "ProgramValue"):
-        from verify.referee.derived import read_value
 
-        return read_value(answer, "solve_program")
-    return _read_number(_number(answer), attempt, solves)
+def _read_other(answer: Answer, problem: Problem, attempt: Attempt) -> Reading:
+    if isinstance(attempt, Level):
+        return Reading.missing("there is no program to cap")
+    if not _is_derived(answer.value):
+        return _read_number(_number(answer.value), attempt, answer.solves)
+    from verify.referee.derived import read_derived, read_value
+
+    if _is(answer.value, "reformulate.conic.values", "ProgramValue"):
+        return read_value(answer.value, "solve_program")
+    reading = read_derived(answer.value, problem, attempt)
+    # What is derived is the standard form, which is a minimum.
+    is_of_problem = getattr(answer.value, "problem", None) is not None
+    return reading.negated if is_of_problem and answer.value.problem.maximizes else reading
 
 
 @contextlib.contextmanager
@@ -79,13 +163,28 @@ def is_model(answer: Any) -> bool:
     return _is(answer, "cvxpy", "Problem") or _is(answer, "picos", "Problem")
 
 
+def in_cvxpy(model: Any) -> tuple[Any, Callable[[Any], Any]]:
+    """The problem, and what carries an expression in its variables over to it."""
+    from verify.referee.conic import with_constraints_in_sight
+
+    if not _is(model, "picos", "Problem"):
+        return with_constraints_in_sight(model), lambda each: each
+    from verify.referee.from_picos import to_cvxpy
+
+    converted, convert = to_cvxpy(model)
+
+    def carried(each: Any) -> Any:
+        if isinstance(each, list | tuple):
+            return list(map(carried, each))
+        return convert(each) if hasattr(each, "mutables") else each
+
+    return converted, carried
+
+
 def read_model(model: Any, attempt: Attempt) -> Reading:
     from verify.referee.conic import read_cvxpy, rule_out
 
-    if _is(model, "picos", "Problem"):
-        from verify.referee.from_picos import to_cvxpy
-
-        model = to_cvxpy(model)
+    model = in_cvxpy(model)[0]
     return rule_out(model, attempt) if isinstance(attempt, Level) else read_cvxpy(model, attempt)
 
 

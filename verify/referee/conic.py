@@ -46,9 +46,9 @@ class _Vectors:
 
 
 def read_cvxpy(problem: Any, attempt: int) -> Reading:
+    """With a finite value, the problem's variables are left at the solution."""
     if not problem.is_dcp():
         raise Unusable("it returned a CVXPY problem that is not convex by the DCP rules")
-    problem = _with_constraints_in_sight(problem)
     if problem.is_mixed_integer() or not problem.variables():
         return _read_by_highs(problem, attempt)
     source, solver, options = _WAYS[attempt]
@@ -84,6 +84,12 @@ def read_cvxpy(problem: Any, attempt: int) -> Reading:
     error += _norm(primal) + _norm(dual)
     if not math.isfinite(error):
         return Reading.missing(f"{source} failed ({found.status})")
+    solution = cp.reductions.Solution(
+        cp.OPTIMAL, 0.0, {inverse[-1][chain.solver.VAR_ID]: x}, {}, {}
+    )
+    for reduction, undone in reversed(list(zip(chain.reductions, inverse, strict=True))[:-1]):
+        solution = reduction.invert(solution, undone)
+    _keep(problem, solution)
     return Reading(sign * float(c @ x + offset) + 0.0, float(error), source)
 
 
@@ -98,7 +104,7 @@ def rule_out(problem: Any, level: Level) -> Reading:
     return Reading.missing("no ray was found")
 
 
-def _with_constraints_in_sight(problem: Any) -> Any:
+def with_constraints_in_sight(problem: Any) -> Any:
     """CVXPY drops a `FiniteSet` that stands inside an atom, so it is brought out."""
     inner: list[Any] = []
 
@@ -140,7 +146,13 @@ def _read_by_highs(problem: Any, attempt: int) -> Reading:
     value = float(solution.opt_val)
     if math.isnan(value):
         raise Unusable("it returned a problem whose value is NaN")
+    _keep(problem, solution)
     return Reading(value, INTEGER_ERROR * (1 + abs(value)) if math.isfinite(value) else 0, source)
+
+
+def _keep(problem: Any, solution: Any) -> None:
+    for variable in problem.variables():
+        variable.save_value(solution.primal_vars.get(variable.id))
 
 
 def _norm(vector: Floats) -> float:

@@ -1,9 +1,8 @@
-"""A counterexample's certificate, and the files that let others see it for themselves."""
+"""A counterexample's proofs, and the files that let others see it for themselves."""
 
 from __future__ import annotations
 
 import inspect
-import itertools
 import json
 import os
 import re
@@ -13,17 +12,18 @@ from pathlib import Path
 from typing import Any
 
 from reformulate.errors import InputError, Undecided
+from reformulate.problem.standard import Problem
+from reformulate.spec.family import spec_of, spec_text
 from reformulate.spec.file import loads
-from reformulate.spec.writer import dumps
+from verify.checker.refutation import FORMAT, SIDES, VERSION, check_refutation, within
 from verify.claims.folders import write_new
-from verify.referee.judge import Bounds, Judge, Ruling, text
+from verify.claims.relations import interval
+from verify.referee.instance import is_in_paper_form
+from verify.referee.judge import Ruling, text
 from verify.referee.latex import latex_example
 from verify.referee.loading import split
 from verify.referee.report import Counterexample, RefereeReport
-
-PROOF_TIME = 60.0
-# A certificate proves a value if both its bounds are this near: twice the gap at which they close.
-SAME_VALUE = 2e-6
+from verify.referee.truth import SETTLED_GAP, TRUTH_TIME, Truth, by_certificate
 
 _TEST = '''\
 """A counterexample that the referee found. The test passes once the claim holds on it."""
@@ -43,51 +43,64 @@ def test_{stem}({fixtures}):
 '''
 
 
-def certified(ruling: Ruling, judge: Judge, own_truth: bool) -> tuple[Counterexample | None, str]:
-    """The counterexample, with a certificate if one proves its true value; and a note, if any.
+def certified(ruling: Ruling, name: str, own_truth: bool) -> tuple[Counterexample | None, str]:
+    """The counterexample, with whatever proofs the checker accepts; and a note, if any.
 
     A given truth may be of a setting that the problem only stands in for, so a certificate does
     not overrule it. One that contradicts the oracle leaves no counterexample.
     """
-    basis = "from the given function" if own_truth else "proved by the exact oracle"
-    found = Counterexample(ruling.problem, ruling.truth, ruling.readings, basis)
-    if (proof := _proof(found.spec)) is None:
-        return found, ""
-    certificate, bounds = proof
-    room = SAME_VALUE * ruling.scale
+    problem, is_paper = renamed(ruling.problem, name), is_in_paper_form(ruling.problem)
+    basis = "proved by the exact oracle" if is_paper else "proved in exact arithmetic"
+    basis = "from the given function" if own_truth else basis
+    shown, box = ruling.shown, ruling.box
+    found = Counterexample(problem, ruling.truth, ruling.readings, basis, None, box, shown.evidence)
+    proof, room = _proof(within(problem, box)), SETTLED_GAP * ruling.scale
     low, high = float(ruling.truth[0]) - room, float(ruling.truth[1]) + room
-    if bounds[1] < low or high < bounds[0]:
+    is_same = proof is not None and low <= proof.lower and proof.upper <= high
+    if own_truth and not is_same and not box:
+        stand_in = spec_of(problem).with_recorded_truth(ruling.truth)
+        found = replace(found, problem=stand_in.problem())
+    if proof is not None and (proof.upper < low or high < proof.lower):
         if own_truth:
             return found, (
                 f"The verdict rests on the given function alone: the spec as it is written has "
-                f"another value, {text(bounds)}. Unless it stands in for another setting, check "
-                f"that function."
+                f"another value, {text(interval(proof))}. Unless it stands in for another setting, "
+                f"check that function."
             )
         return None, (
             f"The oracle gives one instance the value {text(ruling.truth)}, but a checked "
-            f"certificate gives {text(bounds)}. One of the two is wrong, so nobody is accused."
+            f"certificate gives {text(interval(proof))}. One is wrong, so nobody is accused."
         )
-    readings = itertools.cycle(ruling.readings)
-    again = replace(judge, measure=lambda *_: next(readings), truth=lambda _: bounds)
-    if bounds[0] < low or high < bounds[1] or again.rule(ruling.problem).outcome != "refuted":
+    if proof is None:
         return found, ""
-    return replace(
-        found, basis=f"{basis} and by a checked certificate", certificate=certificate
-    ), ""
+    if is_same:
+        both = f"{basis} and by a checked certificate"
+        basis = both if own_truth or is_paper else "proved by a checked certificate"
+        found = replace(found, basis=basis, certificate=None if box else proof.certificate)
+    refutation = {
+        "format": FORMAT,
+        "version": VERSION,
+        "side": SIDES[not ruling.is_too_low],
+        "level": str(ruling.level),
+        "decision": [[j, *map(str, ends)] for j, ends in box.items()] or None,
+        "certificate": proof.certificate,
+        "program": shown.program,
+        "proof": shown.proof,
+    }
+    is_proved = shown.proof and check_refutation(problem, refutation).accepted
+    return replace(found, refutation=refutation) if is_proved else found, ""
 
 
-def _proof(spec: str) -> tuple[dict[str, Any], Bounds] | None:
-    """A certificate that the checker accepts for the spec as written, and the bounds it proves."""
-    from reformulate.solving.solve import solve
-    from verify.checker import check
+def renamed(problem: Problem, name: str) -> Problem:
+    """As its file will give it, for which the proofs must be."""
+    return loads(spec_of(problem).named(name).text())
 
+
+def _proof(problem: Problem) -> Truth | None:
     try:
-        problem = loads(spec)
-        certificate = solve(problem, method="exact", time_limit=PROOF_TIME).certificate.to_json()
-        checked = check(problem, certificate)
+        return by_certificate(problem, TRUTH_TIME)
     except (InputError, Undecided):
         return None
-    return (certificate, (checked.lower, checked.upper)) if checked.accepted else None
 
 
 def write_files(
@@ -99,6 +112,8 @@ def write_files(
         texts = {"spec": ("counterexample-{}.toml", found.spec)}
         if found.certificate is not None:
             texts["certificate"] = "certificate-{}.json", json.dumps(found.certificate) + "\n"
+        if found.refutation is not None:
+            texts["refutation"] = "refutation-{}.json", json.dumps(found.refutation) + "\n"
         texts["test"] = (
             "test_{}_counterexample.py",
             _test(report, folder, name, candidate, truth, tolerance),
@@ -106,7 +121,7 @@ def write_files(
         texts["latex"] = "counterexample-{}.tex", latex_example(found, report)
         files |= write_new(folder, name, texts, "_")
     if report.failure:
-        failure = "error-{}.toml", dumps(report.failure.problem)
+        failure = "error-{}.toml", spec_text(report.failure.problem)
         files |= write_new(folder, name, {"failure": failure}, "_")
     return files
 
@@ -114,14 +129,20 @@ def write_files(
 def _test(
     report: RefereeReport, folder: Path, stem: str, candidate: Any, truth: Any, tolerance: float
 ) -> str:
-    """A function that no file holds at its top level is asked for as a fixture."""
+    """A candidate that no file holds at its top level is asked for as a fixture.
+
+    The spec itself records a true value that is not its own.
+    """
     assert report.counterexample is not None
     spec = report.counterexample.spec
     plain = "\\" not in spec and "'''" not in spec
     reference = _reference(candidate, folder)
-    fixtures = ["candidate"] * (reference is None) + ["truth"] * (truth is not None)
+    fixtures = ["candidate"] * (reference is None)
     arguments = [reference or "candidate", repr(report.claim), "family=loads(SPEC)"]
-    arguments += [f"tolerance={tolerance!r}"] + ["truth=truth"] * (truth is not None)
+    arguments += [f"tolerance={tolerance!r}"]
+    if truth is not None and report.counterexample.box and not report.proved:
+        arguments.append(f"truth={_reference(truth, folder) or 'truth'}")
+        fixtures += ["truth"] * (_reference(truth, folder) is None)
     return _TEST.format(
         spec=f"'''\\\n{spec}'''" if plain else repr(spec),
         stem=stem,

@@ -5,6 +5,8 @@ CVXOPT, PICOS's own free solver, refuses or fails on most badly posed programs.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import cvxopt
@@ -16,7 +18,8 @@ from scipy import sparse
 from verify.referee.reading import Unusable
 
 
-def to_cvxpy(problem: Any) -> Any:
+def to_cvxpy(problem: Any) -> tuple[Any, Callable[[Any], Any]]:
+    """The problem, and what takes an affine expression in its variables to one in the new ones."""
     try:
         conic = problem.conic_form
     except Exception:  # PICOS fails in its own error message, with a TypeError.
@@ -40,13 +43,25 @@ def to_cvxpy(problem: Any) -> Any:
             data, rows, columns = (np.array(a).ravel() for a in (entries.V, entries.I, entries.J))
             matrix = sparse.csr_array((data, (rows.astype(int), columns.astype(int))), entries.size)
             if mutable in unknowns:
+                if isinstance(mutable, picos.SymmetricVariable):
+                    matrix = _unscaled(matrix, mutable.shape[0])
                 total = total + matrix @ unknowns[mutable]
             else:
                 total = total + matrix @ np.array(cvxopt.matrix(mutable.internal_value)).ravel()
         return total
 
     objective = {"min": cp.Minimize, "max": cp.Maximize}[direction](cp.sum(flat(function)))
-    return cp.Problem(objective, [_constraint(each, flat) for each in constraints])
+    converted = cp.Problem(objective, [_constraint(each, flat) for each in constraints])
+    return converted, lambda each: cp.reshape(flat(each.refined), each.shape, order="F")
+
+
+def _unscaled(matrix: Any, order: int) -> Any:
+    """On the entries of a symmetric variable. PICOS stores those off the diagonal times sqrt 2."""
+    factors = [1 if i == j else math.sqrt(2) for j in range(order) for i in range(j + 1)]
+    scaled = sparse.csr_array(matrix @ sparse.diags_array(np.array(factors, dtype=float)))
+    # The two roundings leave a last digit in what was a short number.
+    scaled.data = np.array([float(f"{entry:.15g}") for entry in scaled.data])
+    return scaled
 
 
 def _constraint(each: Any, flat: Any) -> Any:

@@ -5,25 +5,25 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any, Literal, TypeAlias
 
-from reformulate.deadline import Deadline
+import numpy as np
+
 from reformulate.errors import Undecided
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Extended
 from reformulate.relation import Relation
+from verify.checker.refutation import Box, within
 from verify.claims.relations import interval
-from verify.claims.sense import as_minimum
-from verify.oracle import true_value
-from verify.referee.reading import ATTEMPTS, Attempt, Level, Reading
-from verify.referee.worker import Fault
+from verify.referee.decisions import box_around
+from verify.referee.reading import ATTEMPTS, Attempt, Level, Reading, Showing
+from verify.referee.truth import SAFETY, Bounds, oracle
+from verify.referee.worker import SKIPPED, Fault
 
-Outcome: TypeAlias = Literal["held", "refuted", "undecided", "error"]
-Bounds: TypeAlias = tuple[Extended, Extended]
+Outcome: TypeAlias = Literal["held", "refuted", "undecided", "error", "skipped"]
 
-# The measured error is a first-order estimate, so a violation must be this many times as large.
-SAFETY = 10
 # A reading with a larger relative error cannot tell a tight bound from a wrong one.
 COARSEST = 1e-2
 # Two readings of a violation agree if they differ by no more than this share of it.
@@ -32,7 +32,6 @@ AGREEMENT = 0.1
 SETTLED = 1e-4
 # How far past the true value a program is capped, to rule out a violation of that size.
 ROOMS = (1e-4, COARSEST)
-ORACLE_TIME = 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,8 @@ class Ruling:
 
     `violation` is how far that value is on the wrong side, relative to max(1, |true value|). It is
     negative where a bound has room to spare. An undecided instance is `suspect` if one accurate
-    reading broke the claim, and no other bore it out.
+    reading broke the claim, and nothing bore it out. With a `box`, the fault is the decision's, and
+    `truth` is the best value in that box around it. `shown` is what `Judge.bear_out` found.
     """
 
     problem: Problem
@@ -52,6 +52,8 @@ class Ruling:
     reason: str = ""
     fault: str = ""
     suspect: bool = False
+    box: Box = field(default_factory=dict)
+    shown: Showing = field(default_factory=Showing)
 
     @property
     def scale(self) -> float:
@@ -61,9 +63,22 @@ class Ruling:
     def value(self) -> float | None:
         return self.readings[0].value if self.readings else None
 
+    @property
+    def is_too_low(self) -> bool:
+        return self.value is not None and self.value < self.truth[0]
 
-def oracle(problem: Problem) -> Any:
-    return true_value(problem, deadline=Deadline.after(ORACLE_TIME))
+    @property
+    def level(self) -> Fraction:
+        """A short number between the candidate's value and the true one, which it has missed."""
+        assert self.value is not None
+        ends = sorted([self.value, float(self.truth[0] if self.is_too_low else self.truth[1])])
+        finite = [end for end in ends if math.isfinite(end)] or [0.0]
+        reach = 2 * max(1, abs(finite[0]))
+        low, high = (
+            end if end in finite else finite[0] + math.copysign(reach, end) for end in ends
+        )
+        step = Fraction(2) ** math.floor(math.log2(high - low) - 2)
+        return step * round(Fraction((low + high) / 2) / step)
 
 
 @dataclass(frozen=True)
@@ -72,22 +87,70 @@ class Judge:
     claim: Relation
     tolerance: float
     truth: Callable[[Problem], Any] = oracle
+    show: Callable[[Problem, Fraction, bool, Box], Showing] = lambda *_: Showing()
 
     def rule(self, problem: Problem, *, confirm: bool = True) -> Ruling:
-        """Without `confirm` one reading decides, which is good enough to guide shrinking."""
-        if problem.maximizes:
-            ruling = replace(self.rule(as_minimum(problem), confirm=confirm), problem=problem)
-            return self._unless_a_profit(ruling)
+        """By the readings alone. Without `confirm` one decides, which is enough for shrinking."""
+        first = self.measure(problem, 0)
+        if isinstance(first, Fault):
+            return _faulty(Ruling(problem, "error"), first)
         try:
-            truth = interval(self.truth(problem))
+            known = self.truth(problem)
+            ruling = self._on_value(Ruling(problem, "undecided", interval(known)), first, confirm)
+            if ruling.outcome == "held" and self._covers_decision(ruling):
+                return self._on_decision(ruling, getattr(known, "decision", None), confirm)
         except Undecided as doubt:
             return Ruling(problem, "undecided", reason=f"the true value is not known: {doubt}")
-        start = Ruling(problem, "undecided", truth)
+        return ruling
+
+    def bear_out(self, ruling: Ruling) -> Ruling:
+        """Readings accuse nobody until something shows that the program is not ill-posed."""
+        shown = self.show(ruling.problem, ruling.level, ruling.is_too_low, ruling.box)
+        if shown.proof or (shown and ruling.outcome == "refuted"):
+            return replace(self._ruled(ruling, "refuted", ruling.readings), shown=shown)
+        said = f"the true value is {text(ruling.truth)}, and a solve gave {ruling.readings[0]}"
+        reason = (ruling.reason or said) + (f"; but {shown.doubt}" if shown.doubt else "")
+        return replace(ruling, outcome="undecided", reason=reason, suspect=True, shown=shown)
+
+    def _covers_decision(self, ruling: Ruling) -> bool:
+        """A bound on the other side promises nothing of any decision."""
+        guarantee = Relation.LOWER if ruling.problem.maximizes else Relation.UPPER
+        return self.claim in (guarantee, Relation.EQUAL) and bool(ruling.readings[0].decision)
+
+    def _on_decision(self, held: Ruling, best: Any, confirm: bool) -> Ruling:
+        """The best decision near the candidate's must be as good as the candidate's value."""
+        problem, reading = held.problem, held.readings[0]
+        side = replace(self, claim=Relation.LOWER if problem.maximizes else Relation.UPPER)
+        against: list[Ruling] = []
+        for attempt in range(1, ATTEMPTS + 1):
+            share = min(self.tolerance + SAFETY * reading.error / held.scale, COARSEST)
+            box = box_around(reading.decision, max(share, self.tolerance))
+            if isinstance(best, np.ndarray) and all(a <= best[j] <= b for j, (a, b) in box.items()):
+                break
+            cost = interval(self.truth(within(problem, box)))
+            if not side._violates(reading, cost):
+                if not side._satisfies(reading, cost):
+                    raise Undecided(f"its decision is worth {text(cost)}")
+                break
+            against.append(side._ruled(replace(held, truth=cost, box=box), "refuted", [reading]))
+            if len(against) > confirm:
+                return replace(against[0], readings=tuple(each.readings[0] for each in against))
+            again = self.measure(problem, attempt) if attempt < ATTEMPTS else None
+            if not isinstance(again, Reading) or not again.decision:
+                break
+            reading = again
+        if not against:
+            return held
+        reason = f"one solve gave a decision that is worth {text(against[0].truth)}, and no other"
+        return replace(against[0], outcome="undecided", reason=reason, suspect=True)
+
+    def _on_value(self, start: Ruling, first: Reading, confirm: bool) -> Ruling:
+        problem, truth = start.problem, start.truth
         seen: list[Reading] = []
         for attempt in range(ATTEMPTS if confirm else 1):
-            reading = self.measure(problem, attempt)
+            reading = self.measure(problem, attempt) if attempt else first
             if isinstance(reading, Fault):
-                return replace(start, outcome="error", reason=reading.message, fault=reading.kind)
+                return _faulty(start, reading)
             seen.append(reading)
             against = [each for each in seen if self._violates(each, truth)]
             if self._satisfies(reading, truth):
@@ -111,23 +174,7 @@ class Judge:
             for each in against
         )
         reason = f"the true value is {text(truth)}, and solves gave {said}"
-        return replace(start, reason=reason, suspect=suspect)
-
-    def _unless_a_profit(self, ruling: Ruling) -> Ruling:
-        """A value of the other sign may be in the user's sense, where the claim may well hold."""
-        low, high = ruling.truth
-        if ruling.outcome != "refuted" or ruling.value is None or ruling.value * (low + high) >= 0:
-            return ruling
-        mirrored = replace(ruling.readings[0], value=-ruling.value)
-        if self._violates(ruling.readings[0], (-high, -low)) and self._violates(
-            mirrored, ruling.truth
-        ):
-            return ruling
-        reason = (
-            f"the true cost is {text(ruling.truth)}, and the value {ruling.value:.8g} may be a "
-            "profit: a candidate and a `truth` must both answer with a cost"
-        )
-        return Ruling(ruling.problem, "undecided", ruling.truth, reason=reason)
+        return replace(start, readings=tuple(against), reason=reason, suspect=suspect)
 
     def _capped(self, problem: Problem, truth: Bounds) -> Reading | None:
         """Where the value cannot be measured, a bound may still be shown not to be violated."""
@@ -142,7 +189,8 @@ class Judge:
 
     def _ruled(self, start: Ruling, outcome: Outcome, readings: Sequence[Reading]) -> Ruling:
         violation = max(self._excesses(readings[0], start.truth).values()) / start.scale
-        return replace(start, outcome=outcome, readings=tuple(readings), violation=violation)
+        found = replace(start, outcome=outcome, readings=tuple(readings), violation=violation)
+        return replace(found, reason="", suspect=False)
 
     def _excesses(self, reading: Reading, truth: Bounds) -> dict[Relation, float]:
         """For each side that is claimed, how far the value is beyond every possible true value."""
@@ -191,6 +239,11 @@ class Judge:
         if math.isinf(excess):
             return apart + one.error + other.error <= SETTLED * max(1, abs(one.value))
         return apart <= AGREEMENT * excess
+
+
+def _faulty(ruling: Ruling, fault: Fault) -> Ruling:
+    outcome: Outcome = "skipped" if fault.kind == SKIPPED else "error"
+    return replace(ruling, outcome=outcome, reason=fault.message, fault=fault.kind)
 
 
 def difference(one: Extended, other: Extended) -> float:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 
 from reformulate.printing.letters import escaped
 from reformulate.rational.arrays import Exact, Extended
-from verify.referee.instance import beyond_paper_form, matrices
+from verify.referee.instance import is_in_paper_form, matrices
 from verify.referee.report import WORDS, Counterexample, RefereeReport
 
 _PREAMBLE = r"""\documentclass{article}
@@ -22,14 +23,25 @@ _COLUMNS_IN_A_LINE = 12
 def latex_example(found: Counterexample, report: RefereeReport) -> str:
     low, high = map(_decimal, found.truth)
     value = f"is ${low}$" if low == high else f"lies in $[{low}, {high}]$"
-    first, second = (_decimal(reading.value or 0.0) for reading in found.readings)
+    is_plain = is_in_paper_form(found.problem) and not found.problem.written.parameters
+    subject = "The reference value" if report.own_truth else "The true value"
+    name, claim = rf"\texttt{{{escaped(report.name)}}}", WORDS[report.claim]
+    if found.box:
+        subject = f"The true value of the decision of {name}"
+    if found.refutation is None:
+        ending = f"As far as that computation shows, it is not {claim} that value."
+    else:
+        level = _decimal(Fraction(found.refutation["level"]))
+        ending = (
+            f"An exact point proves that it is {found.refutation['side']} ${level}$, and so "
+            f"not {claim} that value."
+        )
     lines = [
         _PREAMBLE,
-        *(_spec(found) if beyond_paper_form(found.problem) else _data(found)),
-        f"The {'reference' if report.own_truth else 'true'} value {value} ({found.basis}).",
-        rf"In floating point, \texttt{{{escaped(report.name)}}} has the value ${first}$,",
-        f"and a second computation gives ${second}$.",
-        f"As far as these computations show, it is not {WORDS[report.claim]} that value.",
+        *(_data(found) if is_plain else _spec(found)),
+        f"{subject} {value} ({found.basis}).",
+        f"In floating point, {name} has the value ${_decimal(found.value)}$.",
+        ending,
         *(escaped(note) for note in report.notes if report.own_truth),
         r"\end{example}",
         r"\end{document}",

@@ -7,17 +7,20 @@ import statistics
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
 
 from reformulate.errors import InputError
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import round_down, round_up
-from reformulate.spec.writer import dumps
+from reformulate.spec.family import spec_text
+from verify.checker.refutation import Box
 from verify.claims.report import WIDTH, ClaimReport, Report
-from verify.claims.sense import NEGATED
-from verify.referee.judge import COARSEST, SAFETY, Bounds, Ruling, difference, text
+from verify.referee.decisions import decision_text
+from verify.referee.judge import COARSEST, Ruling, difference, text
 from verify.referee.reading import Reading
+from verify.referee.truth import SAFETY, Bounds
 
 WORDS = {"upper": "an upper bound on", "lower": "a lower bound on", "exact": "equal to"}
 
@@ -26,7 +29,9 @@ WORDS = {"upper": "an upper bound on", "lower": "a lower bound on", "exact": "eq
 class Counterexample:
     """`truth` encloses the true value; `readings` are what solvers said of the candidate's.
 
-    `certificate` is one that the checker accepted, and whose bounds prove that value.
+    `certificate` is one that the checker accepted, and whose bounds prove that value. With a
+    `box`, the decision is at fault, and `truth` is the best value in that box around it.
+    `refutation` is a checked proof of both halves; short of one, there is other `evidence`.
     """
 
     problem: Problem
@@ -34,6 +39,9 @@ class Counterexample:
     readings: tuple[Reading, ...]
     basis: str
     certificate: Mapping[str, Any] | None = None
+    box: Box = field(default_factory=dict)
+    evidence: str = ""
+    refutation: Mapping[str, Any] | None = None
 
     @property
     def value(self) -> float:
@@ -43,7 +51,20 @@ class Counterexample:
 
     @property
     def spec(self) -> str:
-        return dumps(self.problem)
+        return spec_text(self.problem)
+
+    @property
+    def subject(self) -> str:
+        """What `truth` is the value of."""
+        if not self.box:
+            return "True value"
+        decision = decision_text(self.readings[0].decision, self.problem)
+        return f"True value of its decision, {decision}"
+
+    @property
+    def proved_bound(self) -> str:
+        assert self.refutation is not None
+        return f"{self.refutation['side']} {float(Fraction(self.refutation['level'])):.8g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +120,13 @@ class RefereeReport:
 
     `coverage` counts the decided instances of each kind. `files` has what was written, by kind,
     and `unwritten` says why that failed, if it did. With `own_truth`, the user gave the truth.
-    With `negated`, a problem maximizes, and was judged as the minimum of minus its objective.
+    `skipped` counts the instances that the candidate left out. A report is true if the claim held.
+
+    Example:
+        >>> from verify.referee import referee
+        >>> report = referee(lambda d: 0, "upper", family="hinges")
+        >>> report.verdict, report.counterexample.value
+        ('refuted', 0.0)
     """
 
     name: str
@@ -119,7 +146,7 @@ class RefereeReport:
     files: Mapping[str, Path] = field(default_factory=dict)
     own_truth: bool = False
     unwritten: InputError | None = None
-    negated: bool = False
+    skipped: int = 0
 
     def __bool__(self) -> bool:
         """So that `assert referee(...)` passes only if the claim held."""
@@ -127,9 +154,13 @@ class RefereeReport:
 
     @property
     def statement(self) -> str:
-        truth = "the value that `truth` gives" if self.own_truth else "the worst-case expectation"
-        claim = f"{self.name} is {WORDS[self.claim]} {truth} on {self.family}"
-        return f"{claim}; {NEGATED}." if self.negated else f"{claim}."
+        truth = "the value that `truth` gives" if self.own_truth else "the optimal value"
+        return f"{self.name} is {WORDS[self.claim]} {truth} on {self.family}."
+
+    @property
+    def proved(self) -> bool:
+        """Whether both the true value and its violation were checked in exact arithmetic."""
+        return self.counterexample is not None and self.counterexample.refutation is not None
 
     @property
     def evidence(self) -> str:
@@ -137,7 +168,16 @@ class RefereeReport:
 
     def to_json(self) -> dict[str, Any]:
         """The object that `reformulate verify --json` prints, with infinities still floats."""
-        keys = ("name", "verdict", "examples", "undecided", "errors", "claim", "statement")
+        keys = (
+            "name",
+            "verdict",
+            "examples",
+            "undecided",
+            "errors",
+            "skipped",
+            "claim",
+            "statement",
+        )
         claim = {key: getattr(self, key) for key in (*keys, "evidence")}
         claim |= {"coverage": dict(self.coverage)}
         claim |= {"tightness": self.tightness and asdict(self.tightness)}
@@ -145,6 +185,7 @@ class RefereeReport:
         files = {kind: str(path) for kind, path in self.files.items()}
         return {
             "verdict": self.verdict,
+            "proved": self.proved,
             "claims": [claim],
             "counterexample": files.get("spec"),
             "counterexample_text": found and found.spec,
@@ -154,8 +195,9 @@ class RefereeReport:
             and {
                 "lower": round_down(found.truth[0]),
                 "upper": round_up(found.truth[1]),
-                "certified": found.certificate is not None,
+                "certified": found.certificate is not None or self.proved,
                 "basis": found.basis,
+                "of": "decision" if found.box else "problem",
             },
             "candidate_values": found
             and [{"value": r.value, "error": r.error, "source": r.source} for r in found.readings],
@@ -170,8 +212,8 @@ class RefereeReport:
             self.verdict,
             self.examples,
             self.undecided + self.errors,
-            0,
-            self.evidence + (f"\n{dumps(shown.problem)}" if shown else ""),
+            self.skipped,
+            self.evidence + (f"\n{spec_text(shown.problem)}" if shown else ""),
             self.seconds,
             path=self.files.get("spec") or self.files.get("failure"),
         )
@@ -180,6 +222,7 @@ class RefereeReport:
     def __str__(self) -> str:
         counts = f"{self.examples} decided, {self.undecided} undecided"
         counts += f", {self.errors} with an error" if self.errors else ""
+        counts += f", {self.skipped} skipped" if self.skipped else ""
         lines = [f"Claim: {self.statement}", f"Instances: {counts}.", *self._findings()]
         if self.verdict != "refuted" and self.coverage:
             lines.append(
@@ -188,7 +231,7 @@ class RefereeReport:
         wrap = textwrap.TextWrapper(WIDTH, subsequent_indent="    ", break_on_hyphens=False)
         lines = list(map(wrap.fill, lines))
         if shown := self.counterexample or self.failure:
-            lines += ["", textwrap.indent(dumps(shown.problem), "    ").rstrip()]
+            lines += ["", textwrap.indent(spec_text(shown.problem), "    ").rstrip()]
         if self.files:
             lines += ["", *(f"Wrote {path}" for path in self.files.values())]
         if self.unwritten:
@@ -202,9 +245,15 @@ class RefereeReport:
     def _findings(self) -> list[str]:
         found = []
         if example := self.counterexample:
-            first, second = example.readings
-            found.append(f"True value: {text(example.truth)}, {example.basis}.")
-            found.append(f"Candidate's value, not proved: {first}, and again {second}.")
+            value = ", and again ".join(map(str, example.readings[:2]))
+            is_empty = example.box and math.isinf(example.truth[0])
+            truth = text(example.truth) + (" (it is not feasible)" if is_empty else "")
+            found.append(f"{example.subject}: {truth}, {example.basis}.")
+            if self.proved:
+                found.append(f"Candidate's value: {value}; proved to be {example.proved_bound}.")
+            else:
+                found.append(f"Candidate's value, not proved: {value}.")
+                found += [f"Evidence: {example.evidence}."] * bool(example.evidence)
         if self.failure:
             where = "another instance" if example else "the instance shown"
             what = "The candidate failed" if self.errors else "A violation could not be confirmed"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -16,23 +17,28 @@ from reformulate.errors import InputError
 from reformulate.problem.overrides import require_numbers
 from reformulate.problem.standard import Problem
 from reformulate.relation import Relation
+from reformulate.spec.family import Spec, load_family, spec_of
 from reformulate.spec.matrices import from_matrices
 from verify.claims.folders import require_folder
-from verify.claims.sense import as_minimum
-from verify.referee import kinds
-from verify.referee.evidence import certified, write_files
-from verify.referee.instance import beyond_paper_form
-from verify.referee.judge import Judge, Ruling, oracle
+from verify.referee.evidence import certified, renamed, write_files
+from verify.referee.judge import SETTLED, Judge, Ruling, difference
 from verify.referee.loading import imported, split
+from verify.referee.named import NamedFamily
 from verify.referee.report import Failure, RefereeReport, Tightness
-from verify.referee.search import Search, search_family, search_strategy
-from verify.referee.truth import given_truth
+from verify.referee.search import Search, search_family
+from verify.referee.simpler import size
+from verify.referee.truth import SETTLED_GAP, TRUTH_TIME, given_truth, oracle, recorded_truth
 from verify.referee.worker import Candidate, Confined
-from verify.strategies import classify
+from verify.strategies import classify, instances
+from verify.strategies.written import WrittenFamily
 
 CLAIMS = {"upper": Relation.UPPER, "lower": Relation.LOWER, "exact": Relation.EQUAL}
 TOLERANCE = 1e-5
 TIMEOUT = 20.0
+# Seconds for each way to the true value of one among many instances.
+DRAWN_TRUTH_TIME = 10.0
+# The share of a written family's instances that Hypothesis draws, which favours the extremes.
+BY_HYPOTHESIS = 0.1
 # A claim holds only if this share of the instances was decided.
 DECIDED_SHARE = 0.8
 _UNCONFINED = (
@@ -51,19 +57,38 @@ def referee(
     out: str | Path | None = None,
     timeout: float = TIMEOUT,
     tolerance: float = TOLERANCE,
-    truth: Callable[[Problem], Any] | None = None,
+    truth: Callable[[Problem], Any] | str | None = None,
     progress: Callable[[int], None] | None = None,
 ) -> RefereeReport:
     """Test that `candidate(d)` is an `upper` or a `lower` bound on the true value, or `exact`.
 
-    `candidate` is a function, or "FILE.py:FUNCTION". `family` is a name, a Hypothesis strategy, a
-    problem or a list of problems. Problems beyond the paper's form need `truth`, a function of the
-    problem that gives a number, two bounds, an object with `lower` and `upper`, or a CVXPY or PICOS
-    problem. Each call of the candidate has `timeout` seconds. Files go into the folder `out`.
+    Args:
+        candidate: A function of an `Instance`, or "FILE.py:FUNCTION". It returns a CVXPY or PICOS
+            problem or a number, and perhaps a decision by name: `problem, {"stock": stock}`.
+        claim: "upper", "lower" or "exact": what its value is to the spec's optimal value.
+        family: A spec's path, or what `load_family` or `load` gives; words such as
+            "complete,box,cvar"; a list of problems; or a Hypothesis strategy.
+        examples: How many instances to try.
+        seed: The seed of the instances.
+        out: A folder for the files of a counterexample.
+        timeout: Seconds for each call of the candidate.
+        tolerance: The relative violation that passes.
+        truth: A function of the problem, to stand for its true value. It gives a number, two
+            bounds, an object with `lower` and `upper`, or a CVXPY or PICOS problem.
+        progress: Called with the number of instances tried.
+
+    Returns:
+        A report, which is true only if the claim held.
+
+    Example:
+        >>> referee(lambda d: 1e9, "upper", family="hinges,cvar", examples=5).verdict
+        'held'
     """
-    case = Case(candidate, claim, timeout, tolerance, truth)
     require_run(examples, seed, out)
-    return case.report(case.search(family, examples, seed, progress), out)
+    with resolved(family) as found, contextlib.ExitStack() as stack:
+        function = stack.enter_context(imported(truth)) if isinstance(truth, str) else truth
+        case = Case(candidate, claim, timeout, tolerance, function or recorded_truth(found))
+        return case.report(case.search(found, examples, seed, progress), out, truth)
 
 
 def require_run(examples: int, seed: int, out: str | Path | None) -> None:
@@ -98,35 +123,38 @@ class Case:
         if not isinstance(tolerance, int | float) or not 1e-8 <= tolerance < 1:
             raise InputError("tolerance", f"it is {tolerance!r}", "give at least 1e-8, and below 1")
 
-    def judge(self, worker: Confined) -> Judge:
-        truth = oracle if self.truth is None else partial(given_truth, self.truth)
-        return Judge(worker.measure, CLAIMS[self.claim], self.tolerance, truth)
+    def judge(self, worker: Confined, seconds: float = TRUTH_TIME) -> Judge:
+        gap = min(SETTLED_GAP, self.tolerance / 4)
+        own = partial(oracle, seconds=seconds, gap=gap)
+        truth = own if self.truth is None else partial(given_truth, self.truth)
+        return Judge(worker.measure, CLAIMS[self.claim], self.tolerance, truth, worker.show)
 
     def search(
         self, family: Any, examples: int, seed: int, progress: Callable[[int], None] | None = None
     ) -> Search:
-        as_problem = partial(_as_problem, any_form=self.truth is not None)
+        seconds = DRAWN_TRUTH_TIME if isinstance(family, str | Spec) else TRUTH_TIME
         with contextlib.closing(Confined(self.candidate, self.timeout)) as worker:
-            search = Search(self.judge(worker), examples, seed, progress or (lambda _: None))
-            with resolved(family) as instances:
-                _search(search, instances, as_problem)
-        search.immovable = worker.immovable
+            search = Search(
+                self.judge(worker, seconds), examples, seed, progress or (lambda _: None)
+            )
+            _search(search, family)
+            search.notes += _diagnosis(search, worker)
+        if worker.immovable:
+            search.notes.append(_UNCONFINED.format(worker.immovable))
         return search
 
-    def report(self, search: Search, out: str | Path | None) -> RefereeReport:
+    def report(self, search: Search, out: str | Path | None, truth: Any = None) -> RefereeReport:
+        """`truth` is as the user named it."""
         name, rulings = _name(self.candidate), list(search.rulings.values())
         counts = Counter(ruling.outcome for ruling in rulings)
         verdict, notes = _verdict(search, rulings)
         found, failure = None, None
         if ruling := search.counterexample:
-            shown = replace(as_minimum(ruling.problem), name=f"{name}: counterexample")
-            named = replace(ruling, problem=shown)
-            found, note = certified(named, search.judge, self.truth is not None)
+            found, note = certified(ruling, f"{name}: counterexample", self.truth is not None)
             verdict, notes = verdict if found else "inconclusive", [note] if note else []
+            notes += _hints(ruling)
         if ruling := search.fault or next((r for r in rulings if r.suspect and not found), None):
-            failure = Failure(replace(ruling.problem, name=f"{name}: error"), ruling.reason)
-        if search.immovable:
-            notes.append(_UNCONFINED.format(search.immovable))
+            failure = Failure(renamed(ruling.problem, f"{name}: error"), ruling.reason)
         report = RefereeReport(
             name,
             self.claim,
@@ -137,18 +165,18 @@ class Case:
             undecided=counts["undecided"],
             errors=counts["error"],
             seconds=time.perf_counter() - search.started,
-            notes=tuple(notes),
+            notes=(*notes, *search.notes),
             coverage=_coverage([r for r in rulings if r.outcome in ("held", "refuted")]),
             tightness=Tightness.of([r for r in rulings if r.outcome == "held"], self.tolerance),
             counterexample=found,
             failure=failure,
             own_truth=self.truth is not None,
-            negated=any(ruling.problem.maximizes for ruling in rulings),
+            skipped=counts["skipped"],
         )
         if out is None:
             return report
         try:
-            files = write_files(report, Path(out), self.candidate, self.truth, self.tolerance)
+            files = write_files(report, Path(out), self.candidate, truth, self.tolerance)
         except InputError as error:
             return replace(report, unwritten=error)
         return replace(report, files=files)
@@ -156,12 +184,20 @@ class Case:
 
 @contextlib.contextmanager
 def resolved(family: Any) -> Iterator[Any]:
-    """The family, or the object that "FILE.py:NAME" names."""
+    """The family in a file that is named. A spec that leaves nothing open is a problem."""
     with contextlib.ExitStack() as stack:
-        if isinstance(family, str) and ".py" in family:
+        if isinstance(family, os.PathLike) or (
+            isinstance(family, str) and family.endswith(".toml")
+        ):
+            family = load_family(family)
+        elif isinstance(family, str) and ".py" in family:
             family = stack.enter_context(imported(family))
+        if isinstance(family, Problem) and family.symbols:
+            family = spec_of(family)
+        if isinstance(family, Spec) and not family.is_family:
+            family = family.problem()
         if isinstance(family, str):
-            kinds.require_family(family)
+            NamedFamily(family)  # Refuses unknown words.
         yield family
 
 
@@ -175,13 +211,21 @@ def _name(candidate: Candidate) -> str:
     return name if name.isidentifier() else "candidate"
 
 
-def _search(search: Search, family: Any, as_problem: Callable[[Any], Problem]) -> None:
+def _search(search: Search, family: Any) -> None:
     if isinstance(family, str):
         search.family = f"the {family} family"
-        search_family(search, family)
+        search_family(search, NamedFamily(family))
+        return
+    if isinstance(family, Spec):
+        from verify.referee.by_hypothesis import drawn_by_hypothesis
+
+        search.family = f"the family {family.name!r}" if family.name else "the given family"
+        count = math.ceil(BY_HYPOTHESIS * search.wanted)
+        first = drawn_by_hypothesis(instances(family), count, search.seed)
+        search_family(search, WrittenFamily(family), first)
         return
     if isinstance(family, Problem | Mapping | Sequence):
-        problems = list(map(as_problem, family if isinstance(family, Sequence) else [family]))
+        problems = list(map(_as_problem, family if isinstance(family, Sequence) else [family]))
         if not problems:
             raise InputError("family", "the list is empty", "give at least one problem")
         search.wanted = len(problems)
@@ -192,13 +236,15 @@ def _search(search: Search, family: Any, as_problem: Callable[[Any], Problem]) -
         return
     from hypothesis.strategies import SearchStrategy
 
+    from verify.referee.by_hypothesis import search_strategy
+
     if not isinstance(family, SearchStrategy):
         remedy = "give a name, a Hypothesis strategy (call it, if it is a function), or problems"
         raise InputError("family", f"it is of type {type(family).__name__}", remedy)
-    search_strategy(search, family, as_problem)
+    search_strategy(search, family, _as_problem)
 
 
-def _as_problem(given: Any, *, any_form: bool) -> Problem:
+def _as_problem(given: Any) -> Problem:
     try:
         problem = from_matrices(**given) if isinstance(given, Mapping) else given
     except TypeError as error:
@@ -207,11 +253,26 @@ def _as_problem(given: Any, *, any_form: bool) -> Problem:
         remedy = "give problems, or dictionaries of the arguments of from_matrices"
         raise InputError("family", f"it holds a value of type {type(given).__name__}", remedy)
     require_numbers(problem)
-    if not any_form and (traits := beyond_paper_form(problem)):
-        cause = f"a problem has {' and '.join(traits)}, which the paper's matrices do not tell"
-        remedy = "keep to the paper's form; or in Python give truth=, and read d.problem"
-        raise InputError("family", cause, remedy)
     return problem
+
+
+def _diagnosis(search: Search, worker: Confined) -> list[str]:
+    """Of a program that could not be measured, or else of the largest, which may be lopsided."""
+    rulings = [r for r in search.rulings.values() if r.outcome in ("held", "undecided")]
+    if search.counterexample or not rulings or any(r.shown.doubt for r in rulings):
+        return []
+    unmeasured = [r for r in rulings if r.outcome == "undecided" or r.readings[0].one_sided]
+    chosen = max(unmeasured or rulings, key=lambda ruling: size(ruling.problem))
+    finding = worker.diagnose(chosen.problem, bool(unmeasured))
+    return [f"Of the program on one instance: {finding}."] if finding else []
+
+
+def _hints(ruling: Ruling) -> list[str]:
+    hints = [f"Note that {ruling.shown.remark}."] if ruling.shown.remark else []
+    mirrored = difference(-(ruling.value or 0.0), ruling.truth[0])
+    if ruling.problem.maximizes and abs(mirrored) <= SETTLED * ruling.scale:
+        hints.append("The value has the wrong sign: the spec maximizes, so answer with a profit.")
+    return hints
 
 
 def _verdict(
@@ -222,13 +283,17 @@ def _verdict(
     undecided = [ruling for ruling in rulings if ruling.outcome == "undecided"]
     held, needed = (
         sum(r.outcome == "held" for r in rulings),
-        math.ceil(DECIDED_SHARE * len(rulings)),
+        math.ceil(DECIDED_SHARE * search.tested),
     )
-    notes = [f"One instance was undecided, because {r.reason}." for r in undecided[:1]]
+    notes = [
+        f"One instance was undecided, because {r.reason}." for r in undecided if not r.suspect
+    ][:1]
     if search.gave_up:
         notes.append("The search stopped early, because of the time-outs.")
-    elif len(rulings) < search.wanted:
-        notes.append(f"The family gave only {len(rulings)} distinct instances.")
+    elif not search.tested:
+        notes.append("The candidate skipped every instance.")
+    elif not search.done:
+        notes.append(f"The family gave only {search.tested} distinct instances.")
     if held < needed and not search.fault:
         notes.append(f"Too few instances were decided: {held} of the {needed} needed.")
     clean = not search.fault and not any(ruling.suspect for ruling in rulings)

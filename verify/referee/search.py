@@ -1,31 +1,50 @@
-"""Look for a counterexample, and shrink it."""
+"""Look for a counterexample, shrink it, and have it borne out."""
 
 from __future__ import annotations
 
-import contextlib
+import itertools
 import math
 import random
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Protocol
 
 from reformulate.problem.standard import Problem
-from reformulate.spec.writer import dumps
-from verify.referee import kinds
+from reformulate.spec.family import spec_text
 from verify.referee.judge import Judge, Ruling
-from verify.referee.shrink import shrink, size
+from verify.referee.simpler import size
+from verify.strategies.dice import Dice
 
 MAX_SHRINKS = 150
 MAX_FAULT_SHRINKS = 40
 MAX_TIME_OUTS = 2
+# Of the instances on the way to the smallest, so many are tried for a proof.
+MAX_PROOFS = 4
+# The search ends after so many violations that nothing bears out.
+MAX_SUSPECTS = 3
+# Drawing stops after this many for each instance asked for, however many were skipped or known.
+PATIENCE = 6
 # The share of the examples that surveys the family before any is steered.
 SURVEY = 0.6
 # A bound with less relative room than this is tight, and says nothing about where to look.
 TIGHT = 1e-3
 # Shrinking keeps a violation at least this large, so that it stays plain to see.
 PLAIN = 1e-2
+
+
+class Instances(Protocol):
+    """A family that the search can move about in."""
+
+    # How many draws were left out because they were no problem.
+    refusals: int
+
+    def draw(self, dice: Dice, large: bool = False) -> Problem: ...
+
+    def neighbour(self, problem: Problem, dice: Dice) -> Problem | None: ...
+
+    def simpler(self, problem: Problem) -> Sequence[Callable[[], Problem | None]]: ...
 
 
 @dataclass
@@ -41,8 +60,11 @@ class Search:
     rulings: dict[str, Ruling] = field(default_factory=dict)
     counterexample: Ruling | None = None
     fault: Ruling | None = None
-    # Why the candidate ran in the caller's process, if it did.
-    immovable: str = ""
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def tested(self) -> int:
+        return sum(ruling.outcome != "skipped" for ruling in self.rulings.values())
 
     @property
     def gave_up(self) -> bool:
@@ -50,48 +72,69 @@ class Search:
 
     @property
     def done(self) -> bool:
-        return bool(self.counterexample) or self.gave_up or len(self.rulings) >= self.wanted
+        in_vain = sum(ruling.suspect for ruling in self.rulings.values()) >= MAX_SUSPECTS
+        return bool(self.counterexample) or self.gave_up or in_vain or self.tested >= self.wanted
 
-    def examine(self, problem: Problem) -> Ruling:
-        key = dumps(problem)
+    def examine(
+        self, problem: Problem, shrunk: Callable[[Ruling], Iterable[Ruling]] = lambda _: ()
+    ) -> Ruling:
+        """`shrunk` gives simpler rulings like one against the claim, the simplest first."""
+        key = spec_text(problem)
         if key not in self.rulings:
             ruling = self.rulings[key] = self.judge.rule(problem)
-            self.note(ruling)
-            self.progress(len(self.rulings))
+            self.progress(self.tested)
+            if ruling.outcome == "refuted" or (ruling.suspect and ruling.readings):
+                self.rulings[key] = self.accuse(ruling, shrunk(ruling))
+            self.note_fault(ruling)
         return self.rulings[key]
 
-    def note(self, ruling: Ruling) -> None:
-        """Keep the simplest counterexample, and the simplest instance with a fault."""
+    def accuse(self, ruling: Ruling, simpler: Iterable[Ruling] = ()) -> Ruling:
+        """Keep the simplest that is proved, or else borne out. Gives the first's final ruling."""
+        tried = []
+        for each in itertools.chain(itertools.islice(simpler, MAX_PROOFS - 1), [ruling]):
+            tried.append(self.judge.bear_out(each))
+            if tried[-1].shown.proof or tried[-1].shown.is_final:
+                break
+        refuted = [each for each in tried if each.outcome == "refuted"]
+        if not refuted:
+            return tried[-1]
+        self.counterexample = next((each for each in refuted if each.shown.proof), refuted[0])
+        return replace(ruling, outcome="refuted", suspect=False)
 
-        def simpler(kept: Ruling | None) -> Ruling:
-            return ruling if kept is None or size(ruling.problem) < size(kept.problem) else kept
+    def note_fault(self, ruling: Ruling) -> None:
+        """Keep the simplest instance with one."""
+        kept = self.fault
+        if ruling.outcome == "error" and (
+            kept is None or size(ruling.problem) < size(kept.problem)
+        ):
+            self.fault = ruling
 
-        if ruling.outcome == "refuted":
-            self.counterexample = simpler(self.counterexample)
-        elif ruling.outcome == "error":
-            self.fault = simpler(self.fault)
 
-
-def search_family(search: Search, name: str) -> None:
-    generator = random.Random(search.seed)
-    held: list[tuple[float, kinds.Drawn]] = []
-    number = 0
-    while not search.done:
-        loose = sum(violation < -TIGHT for violation, _ in held)
-        if len(search.rulings) >= SURVEY * search.wanted and 4 * loose > len(held):
-            closest = sorted(held, key=lambda each: -each[0])[:8]
-            drawn = kinds.neighbour(name, generator.choice(closest)[1], generator)
+def search_family(search: Search, family: Instances, first: Iterable[Problem] = ()) -> None:
+    """A survey, and then the neighbours of the instances with least room, or larger instances."""
+    dice, given = Dice(random.Random(search.seed).randint), iter(first)
+    held: list[Ruling] = []
+    for _ in range(PATIENCE * search.wanted):
+        if search.done:
+            break
+        is_steered = search.tested >= SURVEY * search.wanted
+        if is_steered and 4 * sum(each.violation < -TIGHT for each in held) > len(held):
+            closest = sorted(held, key=lambda each: -each.violation)[:8]
+            problem = family.neighbour(dice.one_of(closest).problem, dice)
         else:
-            drawn, number = kinds.fresh(name, number, generator), number + 1
-        known = len(search.rulings)
-        ruling = search.examine(drawn.problem)
-        if ruling.outcome == "held" and len(search.rulings) > known:
-            held.append((ruling.violation, drawn))
-    is_member = partial(kinds.is_member, name)
-    if search.counterexample:
-        search.counterexample = _shrunk(search.judge, search.counterexample, is_member)
-    elif search.fault and search.fault.fault not in ("time-out", "exit"):
-        search.fault = _shrunk(search.judge, search.fault, is_member)
+            problem = next(given, None) or family.draw(dice, large=is_steered)
+        if problem is not None:
+            known = len(search.rulings)
+            ruling = search.examine(problem, partial(_shrunk, search.judge, family))
+            held += [ruling] * (ruling.outcome == "held" and len(search.rulings) > known)
+    fault = search.fault
+    if fault and not search.counterexample and fault.fault not in ("time-out", "exit"):
+        search.fault = next(_shrunk(search.judge, family, fault), fault)
+    if family.refusals:
+        search.notes.append(
+            f"{family.refusals} draws were no problem, as when the set is empty or the recourse "
+            "unbounded, and were left out."
+        )
 
 
 def _shows_the_same(first: Ruling, other: Ruling) -> bool:
@@ -104,81 +147,23 @@ def _shows_the_same(first: Ruling, other: Ruling) -> bool:
     return finite and other.violation >= min(first.violation / 2, PLAIN)
 
 
-def _shrunk(judge: Judge, first: Ruling, is_member: Callable[[Problem], bool]) -> Ruling:
-    trail: list[Problem] = []
-    stuck = False
-
-    def still_shows(problem: Problem) -> bool:
-        nonlocal stuck
-        if stuck:
-            return False
-        ruling = judge.rule(problem, confirm=False)
-        stuck = ruling.fault == "time-out"
-        if _shows_the_same(first, ruling):
-            trail.append(problem)
-            return True
-        return False
-
-    budget = MAX_SHRINKS if first.outcome == "refuted" else MAX_FAULT_SHRINKS
-    shrink(first.problem, is_member, still_shows, budget)
-    confirmed = (judge.rule(problem) for problem in reversed(trail))
-    return next((ruling for ruling in confirmed if _shows_the_same(first, ruling)), first)
-
-
-class _Stop(BaseException):
-    """Hypothesis lets this through, where it would shrink an Exception."""
-
-
-class _Refuted(Exception):
-    pass
-
-
-def search_strategy(search: Search, strategy: Any, as_problem: Callable[[Any], Problem]) -> None:
-    """Hypothesis does the shrinking too: only it knows what the user's strategy can produce."""
-    import hypothesis
-    from hypothesis import HealthCheck, Phase, Verbosity
-
-    from verify.claims.seeding import without_local_constants
-
-    shrinks: dict[str, Ruling] = {}
-
-    def test(drawn: Problem | Mapping[str, Any]) -> None:
-        problem = as_problem(drawn)
-        if search.counterexample is None:
-            if search.done:
-                raise _Stop
-            ruling = search.examine(problem)
-        else:
-            key = dumps(problem)
-            if key not in search.rulings and key not in shrinks:
-                if len(shrinks) >= MAX_SHRINKS:
-                    raise _Stop
-                shrinks[key] = search.judge.rule(problem)
-            ruling = search.rulings.get(key) or shrinks[key]
+def _shrunk(judge: Judge, family: Instances, first: Ruling) -> Iterator[Ruling]:
+    """Ever simpler members that show the same, in reverse."""
+    budget = {"refuted": MAX_SHRINKS, "error": MAX_FAULT_SHRINKS}.get(first.outcome, 0)
+    trail, tried = list[Problem](), set[str]()
+    moves, place, since_gain = family.simpler(first.problem), 0, 0
+    while len(tried) < budget and since_gain < len(moves):
+        smaller = moves[place % len(moves)]()
+        if smaller is not None and (key := spec_text(smaller)) not in tried:
+            tried.add(key)
+            ruling = judge.rule(smaller, confirm=False)
             if ruling.fault == "time-out":
-                raise _Stop
-        if ruling.outcome == "refuted":
-            search.note(ruling)
-            raise _Refuted
-        hypothesis.target(max(ruling.violation, -1e6), label="violation")
-
-    # Hypothesis starts to steer halfway, and repeats itself: a second, longer run makes up for it.
-    for factor in (1, 4):
-        settings = hypothesis.settings(
-            max_examples=factor * search.wanted,
-            database=None,
-            deadline=None,
-            derandomize=False,
-            phases=(Phase.generate, Phase.target, Phase.shrink),
-            report_multiple_bugs=False,
-            suppress_health_check=list(HealthCheck),
-            verbosity=Verbosity.quiet,
-        )
-        with (
-            without_local_constants(),
-            contextlib.suppress(_Stop, _Refuted, hypothesis.errors.Unsatisfiable),
-        ):
-            drawing: Any = hypothesis.given(strategy)
-            hypothesis.seed(search.seed)(settings(drawing(test)))()
-        if search.done:
-            return
+                break
+            if _shows_the_same(first, ruling):
+                trail.append(smaller)
+                # Going on from the same place spares trying again what has just failed.
+                moves, place, since_gain = family.simpler(smaller), place % len(moves), 0
+                continue
+        place, since_gain = place + 1, since_gain + 1
+    confirmed = (judge.rule(problem) for problem in reversed(trail))
+    return (ruling for ruling in confirmed if _shows_the_same(first, ruling))

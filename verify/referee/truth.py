@@ -1,25 +1,103 @@
-"""Bounds on the true value, from whatever a user's `truth` returns."""
+"""Bounds on the true value: proved here, or from whatever a user's `truth` returns."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, SupportsFloat
+from typing import Any, SupportsFloat, TypeAlias
 
 import numpy as np
 
+from reformulate.deadline import Deadline
 from reformulate.errors import InputError, Undecided
+from reformulate.notes import NoteKind
+from reformulate.problem.numbers import exact_number
 from reformulate.problem.standard import Problem
+from reformulate.rational.arrays import Exact, Extended, exact
+from verify.checker import check
 from verify.claims.relations import interval
+from verify.oracle import true_value
 from verify.referee.answers import is_model, read_model
-from verify.referee.judge import SAFETY, Bounds
+from verify.referee.instance import is_in_paper_form
 from verify.referee.reading import Unusable
 
+Bounds: TypeAlias = tuple[Extended, Extended]
+
+# The measured error is a first-order estimate, so a violation must be this many times as large.
+SAFETY = 10
+# Seconds for each of the two ways to the true value.
+TRUTH_TIME = 60.0
+# Bounds that are this near, relatively, leave nothing to ask of the second way.
+SETTLED_GAP = 2e-6
 # The ways of solving that use Clarabel. The last way, SCS, prints into the caller's output.
 _QUIET_ATTEMPTS = 3
 _KINDS = (
     "return a number, two bounds, an object with `lower` and `upper`, or a CVXPY or PICOS problem"
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """`decision` is worth a value within the bounds."""
+
+    lower: Extended
+    upper: Extended
+    decision: Exact | None = None
+    certificate: dict[str, Any] | None = None
+
+
+def oracle(problem: Problem, seconds: float = TRUTH_TIME, gap: float = SETTLED_GAP) -> Truth:
+    """From the oracle and from a checked certificate, whichever is quicker first."""
+    ways = [by_oracle, by_certificate][:: 1 if is_in_paper_form(problem) else -1]
+    found, doubt = None, None
+    for way in ways:
+        try:
+            new = way(problem, seconds)
+        except Undecided as reason:
+            doubt = doubt or reason
+            continue
+        low, high = new.lower, new.upper
+        if found is not None:
+            low, high = max(low, found.lower), min(high, found.upper)
+        found = new if found is None else Truth(low, high)
+        if low == high or high - low <= gap * max(1, min(abs(low), abs(high))) < math.inf:
+            break
+    if found is None:
+        raise doubt or Undecided()
+    return found
+
+
+def by_oracle(problem: Problem, seconds: float) -> Truth:
+    found = true_value(problem, deadline=Deadline.after(seconds))
+    return Truth(found.lower, found.upper, found.decision)
+
+
+def by_certificate(problem: Problem, seconds: float) -> Truth:
+    from reformulate.solving.solve import solve
+
+    solution = solve(problem, method="exact", time_limit=seconds)
+    if any(note.kind is NoteKind.INTERRUPTED for note in solution.notes):
+        raise KeyboardInterrupt
+    certificate = solution.certificate.to_json()
+    if not (checked := check(problem, certificate)).accepted:
+        raise Undecided(" ".join(solution.notes) or f"the checker says that {checked.reason}")
+    spelled = [np.ravel(each) for each in (solution.exact_decision or {}).values()]
+    decision = exact([Fraction(str(v)) for each in spelled for v in each]) if spelled else None
+    return Truth(checked.lower, checked.upper, decision, certificate)
+
+
+def recorded_truth(family: Any) -> Callable[[Problem], Bounds] | None:
+    """What the file of a counterexample keeps of a user's `truth`."""
+    spec = family.written if isinstance(family, Problem) else None
+    if spec is None or (ends := spec.recorded_truth) is None:
+        return None
+    with spec.document.at("referee", "truth"):
+        if not isinstance(ends, list) or len(ends) != 2:
+            raise InputError("truth", "it is not two bounds", "write truth = [2, 2], or remove it")
+        low, high = (float(e) if e in ("inf", "-inf") else exact_number(e, "truth") for e in ends)
+    return lambda _: (low, high)
 
 
 def given_truth(truth: Callable[[Problem], Any], problem: Problem) -> Bounds:

@@ -5,18 +5,21 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 from reformulate.errors import InputError
 from reformulate.problem.standard import Problem
 from reformulate.workers.serving import Kept, in_worker
 from reformulate.workers.worker import Stopped, TimedOut, Worker
-from verify.referee.answers import Solves, read, watching_solves
+from verify.checker.refutation import Box
+from verify.referee.answers import Solves, diagnose, read, show, watching_solves
 from verify.referee.instance import Instance
 from verify.referee.loading import describe, load
 from verify.referee.packing import Immovable, pack, unpack
-from verify.referee.reading import Attempt, Reading, Unusable
+from verify.referee.reading import Attempt, Reading, Showing, Skip, Unusable
 
 Candidate: TypeAlias = Callable[[Instance], Any] | str
 
@@ -24,6 +27,7 @@ Candidate: TypeAlias = Callable[[Instance], Any] | str
 IMPORT_TIME = 60.0
 # Slow to import. Those that the caller has needed, its candidates are likely to need.
 _LIBRARIES = ("cvxpy", "picos", "scipy.optimize", "reformulate.solving.solve", "verify.oracle")
+SKIPPED = "skipped"
 _FUNCTION = Kept("function")
 # Two threads that watched solves at once would each put back the other's methods.
 _one_at_a_time = threading.RLock()
@@ -51,6 +55,27 @@ class Confined:
 
     def measure(self, problem: Problem, attempt: Attempt) -> Reading | Fault:
         """Call the candidate afresh, and measure what it returns as `attempt` says."""
+        try:
+            found: Reading | Fault = self._on_answer(problem, _measure, problem, attempt)
+        except Stopped as stop:
+            return Reading.missing(f"the solver gave no answer: {stop}")
+        return found
+
+    def show(self, problem: Problem, level: Fraction, at_most: bool, box: Box) -> Showing:
+        """That its value is `at_most` the level, or else at least that."""
+        try:
+            found = self._on_answer(problem, _show, problem, level, at_most, box)
+        except Stopped as stop:
+            return Showing(doubt=f"the search for a proof was {stop}")
+        return Showing(doubt=found.message) if isinstance(found, Fault) else found
+
+    def diagnose(self, problem: Problem, thoroughly: bool) -> str:
+        with suppress(Stopped):
+            found = self._on_answer(problem, diagnose, thoroughly)
+            return "" if isinstance(found, Fault) else str(found)
+        return ""
+
+    def _on_answer(self, problem: Problem, work: Callable[..., Any], *arguments: Any) -> Any:
         worker = self.start()
         if self.immovable:
             with _one_at_a_time:
@@ -58,17 +83,14 @@ class Confined:
             try:  # Solvers print and crash, so they still run apart if they can.
                 answer = worker.keep("answer", _arrived, pack(answered), time_limit=self._patience)
             except (Immovable, Stopped):
-                return _measure(answered, problem, attempt)
+                return _guarded(work, answered, *arguments)
         else:
             try:
                 limit = self._timeout
                 answer = worker.keep("answer", _answer, _FUNCTION, problem, time_limit=limit)
             except Stopped as stop:
                 return _fault(stop, worker)
-        try:
-            return worker.call(_measure, answer, problem, attempt, time_limit=self._patience)
-        except Stopped as stop:
-            return Reading.missing(f"the solver gave no answer: {_fault(stop, worker).message}")
+        return worker.call(_guarded, work, answer, *arguments, time_limit=self._patience)
 
     def close(self) -> None:
         if self._worker is not None:
@@ -120,25 +142,35 @@ def _answer(function: Any, problem: Problem) -> tuple[Any, Solves] | Fault:
     try:
         with watching_solves() as solves:
             return function(Instance.of(problem)), solves
+    except Skip as skip:
+        return Fault(SKIPPED, " ".join(str(skip).split())[:300])
     except BaseException as error:
         _pass_on_interruption(error)
         return Fault(type(error).__name__, f"it raised {describe(error)}")
 
 
-def _measure(
-    answered: tuple[Any, Solves] | Fault, problem: Problem, attempt: Attempt
-) -> Reading | Fault:
+def _measure(returned: Any, solves: Solves, problem: Problem, attempt: Attempt) -> Reading:
+    return read(returned, problem, attempt, solves)
+
+
+def _show(returned: Any, solves: Solves, problem: Problem, *goal: Any) -> Showing:
+    return show(returned, problem, solves, *goal)
+
+
+def _guarded(
+    work: Callable[..., Any], answered: tuple[Any, Solves] | Fault, *arguments: Any
+) -> Any:
     if isinstance(answered, Fault):
         return answered
     try:
-        return read(answered[0], problem, attempt, answered[1])
+        return work(*answered, *arguments)
     except Unusable as error:
         return Fault("unusable", str(error))
     except Exception as error:
         return Fault("unusable", f"what it returned cannot be solved: {describe(error)}")
     except BaseException as error:  # Clarabel's panics are not Exceptions.
         _pass_on_interruption(error)
-        return Reading.missing(f"the solver crashed: {describe(error)}")
+        raise Stopped(f"stopped by a crash: {describe(error)}") from None
 
 
 def _pass_on_interruption(error: BaseException) -> None:

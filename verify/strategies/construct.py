@@ -101,7 +101,7 @@ def _support(
     if tied:
         samples[:, -1] = samples[:, 0] + 3
     bounded = dice.one_of(family.bounded) or robust or shape == "folds"
-    box = bounded and shape in ("hinges", "folds")
+    box = bounded and (shape in ("hinges", "folds") or dice.one_of(family.box))
     support = draw_support(dice, samples, nonnegative, bounded=bounded, box=box)
     if tied:
         units = np.eye(size, dtype=np.int64)
@@ -185,7 +185,7 @@ def _recourse(dice: Dice, rows: Rows, decisions: int) -> Recourse:
 def _risk(dice: Dice, family: Family) -> Risk:
     if dice.one_of(family.mean_cvar):
         return MeanCVaR(dice.one_of(LEVELS), dice.one_of(SHARES))
-    if not dice.between(0, 1):
+    if dice.one_of(family.cvar):
         return CVaR(dice.one_of(LEVELS))
     slopes = exact(dice.one_of(SLOPES))
     return Disutility(tuple(slopes), tuple(exact(dice.array(-2, 2, len(slopes)))))

@@ -9,16 +9,18 @@ from typing import TYPE_CHECKING
 
 from reformulate.errors import InputError
 from reformulate.problem.standard import Problem
+from reformulate.spec.family import Spec
 from verify.strategies.construct import construct
 from verify.strategies.dice import Dice
 from verify.strategies.families import FAMILIES, SET_FAMILIES, Family
+from verify.strategies.written import WrittenFamily
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
 
 def instances(
-    family: str | Family = "complete",
+    family: str | Family | Spec = "complete",
     *,
     first_stage: bool = False,
     integer: bool = False,
@@ -28,7 +30,8 @@ def instances(
     """A Hypothesis strategy of problems with sufficiently expensive recourse.
 
     `first_stage` adds one or two decisions, of which 0 is feasible; `integer` adds them too
-    and makes the first an integer. `max_dimension` limits the entries of the uncertainty.
+    and makes the first an integer. `max_dimension` limits the entries of the uncertainty. A
+    family from `load_family` says all this itself.
     """
     from hypothesis import strategies
 
@@ -45,7 +48,7 @@ def instances(
 
 def draw_instances(
     count: int,
-    family: str | Family = "complete",
+    family: str | Family | Spec = "complete",
     *,
     seed: int = 0,
     first_stage: bool = False,
@@ -60,8 +63,14 @@ def draw_instances(
 
 
 def _builder(
-    family: str | Family, first_stage: bool, integer: bool, max_dimension: int, max_samples: int
+    family: str | Family | Spec,
+    first_stage: bool,
+    integer: bool,
+    max_dimension: int,
+    max_samples: int,
 ) -> Callable[[Dice], Problem]:
+    if isinstance(family, Spec):
+        return WrittenFamily(family).draw
     if isinstance(family, str):
         named = {**FAMILIES, **SET_FAMILIES}
         if family not in named:

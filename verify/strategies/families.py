@@ -40,6 +40,8 @@ class Family:
     region: tuple[Literal["budget", "ellipsoid"] | None, ...] = (None,)
     mean_cvar: Choice = NO
     open_first_stage: Choice = NO
+    box: Choice = NO
+    cvar: Choice = (True, False)
 
 
 _FAMILIES = {
