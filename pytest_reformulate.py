@@ -15,7 +15,7 @@ import pytest
 if TYPE_CHECKING:
     from verify.referee.report import RefereeReport
 
-PROFILES = {"quick": 100, "thorough": 1000}
+PROFILES = {"quick": None, "thorough": 1000}
 BORROWED = (
     "While the referee runs, `{name}` is reformulate's package and not this project's. If the "
     "candidate needs yours, write `from {name} import ...` at the top of its file, or rename yours."
@@ -33,7 +33,7 @@ def pytest_addoption(parser: pytest.Parser, pluginmanager: pytest.PytestPluginMa
         "--referee-profile",
         choices=tuple(PROFILES),
         default="quick",
-        help="quick (default): 100 instances a claim; thorough: 1000",
+        help="quick (default): the referee's own number of instances; thorough: 1000",
     )
     group.addoption(
         "--referee-seed",

@@ -16,6 +16,7 @@ def timed(name, candidate, claim, seed):
     report = referee(candidate, claim, seed=seed)
     wall, cpu = time.perf_counter() - wall, sum(os.times()[:4]) - cpu
     counts = f"{report.examples:3} decided {report.undecided:3} undecided {report.errors:3} errors"
+    counts += " proved" if report.proved else " " * 7
     print(f"  {name:46} {report.verdict:12} {counts} {wall:5.1f} s {cpu:5.1f} s CPU", flush=True)
     return report, wall, cpu
 
@@ -30,15 +31,29 @@ def main():
         sound = [timed(name, *entry, seed)[0].verdict for name, entry in SOUND.items()]
         found = [report.counterexample for report in slips if report.verdict == "refuted"]
         certified = sum(each.certificate is not None for each in found)
+        conic = [
+            each
+            for each in found
+            if "Clarabel" in each.readings[0].source or "HiGHS" in each.readings[0].source
+        ]
+        proved = sum(each.refutation is not None for each in conic)
         rows.append(
-            f"| {seed} | {len(found)} of {len(slips)} | {certified} "
+            f"| {seed} | {len(found)} of {len(slips)} | {certified} | {proved} of {len(conic)} "
             f"| {statistics.median(wall):.1f} | {statistics.median(cpu):.1f} | {max(wall):.1f} "
             f"| {sound.count('held')} of {len(sound)} | {sound.count('refuted')} |"
         )
         # A sound candidate whose own code raises an error is rightly inconclusive.
         passed &= "refuted" not in sound and sound.count("held") >= 8
         passed &= 30 * len(found) >= 29 * len(slips)
-    headings = ["Seed", "Slips refuted", "Certified", "Median s", "Median CPU s", "Longest s"]
+    headings = [
+        "Seed",
+        "Slips refuted",
+        "Certified",
+        "Programs proved",
+        "Median s",
+        "Median CPU s",
+        "Longest s",
+    ]
     headings += ["Sound held", "False accusations"]
     print("", f"| {' | '.join(headings)} |", "| --- " * len(headings) + "|", *rows, sep="\n")
     return 0 if passed else 1

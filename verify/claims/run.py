@@ -17,7 +17,7 @@ from verify.claims.folders import require_folder, write_new
 from verify.claims.harness import on_family, on_generated, on_problem
 from verify.claims.report import ClaimReport, Report
 from verify.claims.survey import FamilySurvey, Survey
-from verify.claims.truth import require_distribution
+from verify.strategies.classes import require_distribution
 
 EXAMPLES, FAMILY_EXAMPLES = 100, 20
 

@@ -14,7 +14,6 @@ import numpy as np
 from reformulate.ambiguity.registry import stated_set
 from reformulate.ambiguity.robust import Robust
 from reformulate.ambiguity.wasserstein import Wasserstein
-from reformulate.cutting import emptiness
 from reformulate.deadline import NEVER, Deadline
 from reformulate.errors import InputError, Undecided
 from reformulate.problem.standard import Problem
@@ -77,12 +76,6 @@ def in_papers_setting(problem: Problem) -> bool:
     ball = problem.ambiguity
     quadratic = type(ball) is Wasserstein and (ball.order, ball.norm) == (2, 2) and ball.radius > 0
     return (quadratic or type(ball) is Robust) and not problem.uncertainty.region
-
-
-def require_distribution(problem: Problem) -> None:
-    """An empty set is bad input, where a set that has no program only leaves nothing to test."""
-    if not stated_set(problem).refusal:
-        emptiness.require_distribution(problem)
 
 
 def require_program(problem: Problem) -> None:

@@ -12,6 +12,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+import clarabel
 import numpy as np
 
 from reformulate.problem.standard import Problem
@@ -23,7 +24,12 @@ from verify.referee.reading import Attempt, Level, Reading, Showing, Unusable
 MEASURED_SOLVES = 8
 _KINDS = "an unsolved CVXPY or PICOS problem, a derived program, or a number"
 
-Solves = list[tuple[Any, Any]]
+
+class Solves(list[tuple[Any, Any]]):
+    """The problems that a candidate solved itself, with the values that it got."""
+
+    # Whether it gave Clarabel a semidefinite cone, by whatever way.
+    is_semidefinite = False
 
 
 @dataclass(frozen=True)
@@ -48,11 +54,12 @@ class Answer:
         if not is_model(value):
             return cls(value, decision or {}, solves)
         model, carried = in_cvxpy(value)
-        return cls(model, {name: carried(each) for name, each in (decision or {}).items()}, [])
+        return cls(
+            model, {name: carried(each) for name, each in (decision or {}).items()}, Solves()
+        )
 
 
 def read(returned: Any, problem: Problem, attempt: Attempt, solves: Solves) -> Reading:
-    """`solves` holds the problems that the candidate solved itself, with the values that it got."""
     answer = Answer.of(returned, solves)
     if is_model(answer.value):
         reading = read_model(answer.value, attempt)
@@ -60,6 +67,8 @@ def read(returned: Any, problem: Problem, attempt: Attempt, solves: Solves) -> R
     else:
         entries = decided(answer.decision, problem)  # Before any problem is solved again.
         reading = _read_other(answer, problem, attempt)
+        if getattr(solves, "is_semidefinite", False):
+            reading = replace(reading, strain=0.0)
     return replace(reading, decision=entries) if reading.is_finite else reading
 
 
@@ -132,7 +141,7 @@ def _read_other(answer: Answer, problem: Problem, attempt: Attempt) -> Reading:
 @contextlib.contextmanager
 def watching_solves() -> Iterator[Solves]:
     """A number that came out of a solver has that solver's error, which we want to know."""
-    solves: Solves = []
+    solves = Solves()
 
     def watched(original: Any) -> Any:
         def solve(self: Any, *arguments: Any, **options: Any) -> Any:
@@ -143,15 +152,21 @@ def watching_solves() -> Iterator[Solves]:
 
         return solve
 
-    classes = [sys.modules[name].Problem for name in ("cvxpy", "picos") if name in sys.modules]
-    originals = {each: each.solve for each in classes}
-    for each, original in originals.items():
-        each.solve = watched(original)
-    try:
+    def noticed(original: Any) -> Any:
+        def cone(order: int) -> Any:
+            solves.is_semidefinite = True
+            return original(order)
+
+        return cone
+
+    libraries = [sys.modules[name] for name in ("cvxpy", "picos") if name in sys.modules]
+    patches = [(library.Problem, "solve", watched) for library in libraries]
+    patches.append((clarabel, "PSDTriangleConeT", noticed))
+    with contextlib.ExitStack() as stack:
+        for owner, name, wrap in patches:
+            stack.callback(setattr, owner, name, getattr(owner, name))
+            setattr(owner, name, wrap(getattr(owner, name)))
         yield solves
-    finally:
-        for each, original in originals.items():
-            each.solve = original
 
 
 def _is(answer: Any, module: str, name: str) -> bool:

@@ -11,11 +11,14 @@ import cvxpy as cp
 import numpy as np
 
 from reformulate.rational.arrays import Floats
+from verify.referee.exact_points import unpacked
 from verify.referee.reading import Level, Reading, Unusable
 
 # A ray counts if it rules out every point whose entries are below the inverse of this.
 RAY_ERROR = 1e-6
 INTEGER_ERROR = 1e-6
+# A smaller one is the solver's error, and would drown the others.
+LEAST_EIGENVALUE = 1e-4
 # Errors are measured on a linear objective, and with a quadratic one HiGHS ignores integrality.
 _CONIC = {"use_quad_obj": False}
 
@@ -90,7 +93,8 @@ def read_cvxpy(problem: Any, attempt: int) -> Reading:
     for reduction, undone in reversed(list(zip(chain.reductions, inverse, strict=True))[:-1]):
         solution = reduction.invert(solution, undone)
     _keep(problem, solution)
-    return Reading(sign * float(c @ x + offset) + 0.0, float(error), source)
+    strain = _strain(data["dims"], found) if data["dims"].psd and solver == "CLARABEL" else None
+    return Reading(sign * float(c @ x + offset) + 0.0, float(error), source, strain=strain)
 
 
 def rule_out(problem: Any, level: Level) -> Reading:
@@ -148,6 +152,22 @@ def _read_by_highs(problem: Any, attempt: int) -> Reading:
         raise Unusable("it returned a problem whose value is NaN")
     _keep(problem, solution)
     return Reading(value, INTEGER_ERROR * (1 + abs(value)) if math.isfinite(value) else 0, source)
+
+
+def _strain(dims: Any, found: _Vectors) -> float:
+    """A matrix and its multiplier nearly share a null vector where the solution is about to jump.
+
+    Where a relaxation is tight its gap is 0 all around, but this rises toward the place where a
+    solution of higher rank takes over.
+    """
+    start, strains = dims.zero + dims.nonneg + sum(dims.soc), []
+    for order in dims.psd:
+        rows = slice(start, start := start + order * (order + 1) // 2)
+        pair = [unpacked(vector[rows]) for vector in (found.s, found.z)]
+        if min(map(np.trace, pair)) > RAY_ERROR:
+            values = np.linalg.eigvalsh(sum(each / np.trace(each) for each in pair))
+            strains.append(-np.log(values.clip(min=LEAST_EIGENVALUE)).sum())
+    return float(max(strains, default=0.0))
 
 
 def _keep(problem: Any, solution: Any) -> None:

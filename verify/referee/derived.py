@@ -46,4 +46,4 @@ def read_value(found: ProgramValue, source: str, cone: Relation = Relation.EQUAL
         return Reading.missing(f"{source}: {found.status}")
     # A value whose measured error is above this is withheld.
     error = USABLE * max(1, abs(value)) if math.isfinite(value) else 0.0
-    return Reading(value, error, source, cone)
+    return Reading(value, error, source, cone, strain=0.0)

@@ -229,8 +229,8 @@ class _Deepest:
         for part, start, end in list(zip(self._parts, self._ends, self._ends[1:], strict=False)):
             slack, price = self._slacks[start:end], self._prices[start:end]
             if part.cone == "semidefinite":
-                values, vectors = np.linalg.eigh(_matrix(price))
-                room = np.einsum("ik,ij,jk->k", vectors, _matrix(slack), vectors)
+                values, vectors = np.linalg.eigh(unpacked(price))
+                room = np.einsum("ik,ij,jk->k", vectors, unpacked(slack), vectors)
                 price = vectors.T[values > np.maximum(least, DOMINANT * room)]
                 if len(price):
                     yield part, slack, price
@@ -253,7 +253,8 @@ def _shape(part: _Part) -> tuple[Any, Floats, Floats]:
     return cone, np.ones(count), np.eye(1, count)[0]
 
 
-def _matrix(packed: Floats) -> Floats:
+def unpacked(packed: Floats) -> Floats:
+    """The matrix of which Clarabel gives a scaled triangle."""
     i, j = np.array(triangle(len(packed))).T
     matrix = np.zeros((triangle_order(len(packed)),) * 2)
     matrix[i, j] = matrix[j, i] = packed / np.where(i == j, 1, math.sqrt(2))

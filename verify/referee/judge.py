@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from reformulate.errors import Undecided
+from reformulate.errors import InputError, Undecided
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Extended
 from reformulate.relation import Relation
@@ -21,8 +21,9 @@ from verify.referee.decisions import box_around
 from verify.referee.reading import ATTEMPTS, Attempt, Level, Reading, Showing
 from verify.referee.truth import SAFETY, Bounds, oracle
 from verify.referee.worker import SKIPPED, Fault
+from verify.strategies.classes import require_distribution
 
-Outcome: TypeAlias = Literal["held", "refuted", "undecided", "error", "skipped"]
+Outcome: TypeAlias = Literal["held", "refuted", "undecided", "error", "skipped", "void"]
 
 # A reading with a larger relative error cannot tell a tight bound from a wrong one.
 COARSEST = 1e-2
@@ -42,6 +43,7 @@ class Ruling:
     negative where a bound has room to spare. An undecided instance is `suspect` if one accurate
     reading broke the claim, and nothing bore it out. With a `box`, the fault is the decision's, and
     `truth` is the best value in that box around it. `shown` is what `Judge.bear_out` found.
+    An instance is `void` if its set is empty.
     """
 
     problem: Problem
@@ -92,15 +94,21 @@ class Judge:
     def rule(self, problem: Problem, *, confirm: bool = True) -> Ruling:
         """By the readings alone. Without `confirm` one decides, which is enough for shrinking."""
         first = self.measure(problem, 0)
-        if isinstance(first, Fault):
-            return _faulty(Ruling(problem, "error"), first)
         try:
+            if isinstance(first, Fault):
+                if first.kind != SKIPPED:
+                    require_distribution(problem)
+                return _faulty(Ruling(problem, "error"), first)
             known = self.truth(problem)
             ruling = self._on_value(Ruling(problem, "undecided", interval(known)), first, confirm)
             if ruling.outcome == "held" and self._covers_decision(ruling):
                 return self._on_decision(ruling, getattr(known, "decision", None), confirm)
         except Undecided as doubt:
             return Ruling(problem, "undecided", reason=f"the true value is not known: {doubt}")
+        except InputError as error:
+            if error.place != "[ambiguity]":
+                raise
+            return Ruling(problem, "void", reason=error.cause)
         return ruling
 
     def bear_out(self, ruling: Ruling) -> Ruling:

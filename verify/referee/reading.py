@@ -18,7 +18,8 @@ class Reading:
 
     `cone` is what the value is to the program's own, where a tractable cone stood in for its cone.
     A `one_sided` reading answers a `Level`: the value is only known not to be beyond it. `decision`
-    has the values that came with it, by their places in the first stage.
+    has the values that came with it, by their places in the first stage. Only a semidefinite
+    program has a `strain`: how near its solution is to one of higher rank, or 0 if that is unknown.
     """
 
     value: float | None
@@ -27,6 +28,7 @@ class Reading:
     cone: Relation = Relation.EQUAL
     one_sided: bool = False
     decision: tuple[tuple[int, float], ...] = ()
+    strain: float | None = None
 
     @classmethod
     def missing(cls, reason: str) -> Reading:

@@ -19,6 +19,7 @@ from reformulate.problem.standard import Problem
 from reformulate.relation import Relation
 from reformulate.spec.family import Spec, load_family, spec_of
 from reformulate.spec.matrices import from_matrices
+from reformulate.workers.serving import in_worker
 from verify.claims.folders import require_folder
 from verify.referee.evidence import certified, renamed, write_files
 from verify.referee.judge import SETTLED, Judge, Ruling, difference
@@ -27,12 +28,24 @@ from verify.referee.named import NamedFamily
 from verify.referee.report import Failure, RefereeReport, Tightness
 from verify.referee.search import Search, search_family
 from verify.referee.simpler import size
-from verify.referee.truth import SETTLED_GAP, TRUTH_TIME, given_truth, oracle, recorded_truth
+from verify.referee.truth import (
+    SETTLED_GAP,
+    TRUTH_TIME,
+    Foresight,
+    given_truth,
+    oracle,
+    recorded_truth,
+)
 from verify.referee.worker import Candidate, Confined
 from verify.strategies import classify, instances
+from verify.strategies.classes import require_distribution
 from verify.strategies.written import WrittenFamily
 
 CLAIMS = {"upper": Relation.UPPER, "lower": Relation.LOWER, "exact": Relation.EQUAL}
+Progress = Callable[[int], None]
+EXAMPLES = 100
+# With fewer instances, other processes would take longer to start than they save.
+WORTH_PROCESSES = 40
 TOLERANCE = 1e-5
 TIMEOUT = 20.0
 # Seconds for each way to the true value of one among many instances.
@@ -52,13 +65,13 @@ def referee(
     claim: str,
     *,
     family: Any = "complete",
-    examples: int = 100,
+    examples: int | None = None,
     seed: int = 0,
     out: str | Path | None = None,
     timeout: float = TIMEOUT,
     tolerance: float = TOLERANCE,
     truth: Callable[[Problem], Any] | str | None = None,
-    progress: Callable[[int], None] | None = None,
+    progress: Progress | None = None,
 ) -> RefereeReport:
     """Test that `candidate(d)` is an `upper` or a `lower` bound on the true value, or `exact`.
 
@@ -68,7 +81,8 @@ def referee(
         claim: "upper", "lower" or "exact": what its value is to the spec's optimal value.
         family: A spec's path, or what `load_family` or `load` gives; words such as
             "complete,box,cvar"; a list of problems; or a Hypothesis strategy.
-        examples: How many instances to try.
+        examples: How many instances to try. By default 100, and 500 for a semidefinite
+            program that is claimed to be exact.
         seed: The seed of the instances.
         out: A folder for the files of a counterexample.
         timeout: Seconds for each call of the candidate.
@@ -84,7 +98,7 @@ def referee(
         >>> referee(lambda d: 1e9, "upper", family="hinges,cvar", examples=5).verdict
         'held'
     """
-    require_run(examples, seed, out)
+    require_run(EXAMPLES if examples is None else examples, seed, out)
     with resolved(family) as found, contextlib.ExitStack() as stack:
         function = stack.enter_context(imported(truth)) if isinstance(truth, str) else truth
         case = Case(candidate, claim, timeout, tolerance, function or recorded_truth(found))
@@ -130,14 +144,19 @@ class Case:
         return Judge(worker.measure, CLAIMS[self.claim], self.tolerance, truth, worker.show)
 
     def search(
-        self, family: Any, examples: int, seed: int, progress: Callable[[int], None] | None = None
+        self, family: Any, examples: int | None, seed: int, progress: Progress | None = None
     ) -> Search:
         seconds = DRAWN_TRUTH_TIME if isinstance(family, str | Spec) else TRUTH_TIME
-        with contextlib.closing(Confined(self.candidate, self.timeout)) as worker:
-            search = Search(
-                self.judge(worker, seconds), examples, seed, progress or (lambda _: None)
-            )
-            _search(search, family)
+        with contextlib.ExitStack() as stack:
+            worker = stack.enter_context(contextlib.closing(Confined(self.candidate, self.timeout)))
+            search = Search(self.judge(worker, seconds), examples or EXAMPLES, seed)
+            search.progress = progress or search.progress
+            search.may_extend = examples is None and self.claim == "exact"
+            is_long = isinstance(family, Spec) and search.wanted >= WORTH_PROCESSES
+            if is_long and self.truth is None and not in_worker():
+                ahead = Foresight(search.judge.truth, stack)
+                search.judge, search.expect = replace(search.judge, truth=ahead), ahead.expect
+            _search(search, family, self.truth is not None)
             search.notes += _diagnosis(search, worker)
         if worker.immovable:
             search.notes.append(_UNCONFINED.format(worker.immovable))
@@ -211,7 +230,7 @@ def _name(candidate: Candidate) -> str:
     return name if name.isidentifier() else "candidate"
 
 
-def _search(search: Search, family: Any) -> None:
+def _search(search: Search, family: Any, own_truth: bool) -> None:
     if isinstance(family, str):
         search.family = f"the {family} family"
         search_family(search, NamedFamily(family))
@@ -222,7 +241,7 @@ def _search(search: Search, family: Any) -> None:
         search.family = f"the family {family.name!r}" if family.name else "the given family"
         count = math.ceil(BY_HYPOTHESIS * search.wanted)
         first = drawn_by_hypothesis(instances(family), count, search.seed)
-        search_family(search, WrittenFamily(family), first)
+        search_family(search, WrittenFamily(family, nonempty=own_truth), first)
         return
     if isinstance(family, Problem | Mapping | Sequence):
         problems = list(map(_as_problem, family if isinstance(family, Sequence) else [family]))
@@ -253,6 +272,7 @@ def _as_problem(given: Any) -> Problem:
         remedy = "give problems, or dictionaries of the arguments of from_matrices"
         raise InputError("family", f"it holds a value of type {type(given).__name__}", remedy)
     require_numbers(problem)
+    require_distribution(problem)
     return problem
 
 

@@ -6,6 +6,7 @@ import itertools
 import math
 import random
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -15,6 +16,7 @@ from reformulate.problem.standard import Problem
 from reformulate.spec.family import spec_text
 from verify.referee.judge import Judge, Ruling
 from verify.referee.simpler import size
+from verify.referee.truth import SAFETY, SETTLED_GAP
 from verify.strategies.dice import Dice
 
 MAX_SHRINKS = 150
@@ -28,6 +30,12 @@ MAX_SUSPECTS = 3
 PATIENCE = 6
 # The share of the examples that surveys the family before any is steered.
 SURVEY = 0.6
+# How many of the most promising instances have their neighbours tried.
+LEADS = 4
+# So many instances are drawn before they are needed, to have their true values found meanwhile.
+AHEAD = 4
+# A semidefinite relaxation is often tight on all but one instance in hundreds.
+EXTENSION = 5
 # A bound with less relative room than this is tight, and says nothing about where to look.
 TIGHT = 1e-3
 # Shrinking keeps a violation at least this large, so that it stays plain to see.
@@ -61,10 +69,14 @@ class Search:
     counterexample: Ruling | None = None
     fault: Ruling | None = None
     notes: list[str] = field(default_factory=list)
+    # Whether a semidefinite program that was tight throughout gets more instances than `wanted`.
+    may_extend: bool = False
+    # Told of each instance that is about to be judged.
+    expect: Callable[[Problem], None] = lambda _: None
 
     @property
     def tested(self) -> int:
-        return sum(ruling.outcome != "skipped" for ruling in self.rulings.values())
+        return sum(ruling.outcome not in ("skipped", "void") for ruling in self.rulings.values())
 
     @property
     def gave_up(self) -> bool:
@@ -111,30 +123,57 @@ class Search:
 
 
 def search_family(search: Search, family: Instances, first: Iterable[Problem] = ()) -> None:
-    """A survey, and then the neighbours of the instances with least room, or larger instances."""
-    dice, given = Dice(random.Random(search.seed).randint), iter(first)
+    """`first` are instances to start with."""
     held: list[Ruling] = []
-    for _ in range(PATIENCE * search.wanted):
-        if search.done:
+    drawn, waiting = itertools.chain(first, _steered(search, family, held)), deque[Problem]()
+    for count in itertools.count():
+        if search.may_extend and search.tested >= search.wanted and _is_semidefinite(held):
+            search.wanted, search.may_extend = EXTENSION * search.wanted, False
+        if search.done or count >= PATIENCE * search.wanted:
             break
-        is_steered = search.tested >= SURVEY * search.wanted
-        if is_steered and 4 * sum(each.violation < -TIGHT for each in held) > len(held):
-            closest = sorted(held, key=lambda each: -each.violation)[:8]
-            problem = family.neighbour(dice.one_of(closest).problem, dice)
-        else:
-            problem = next(given, None) or family.draw(dice, large=is_steered)
-        if problem is not None:
-            known = len(search.rulings)
-            ruling = search.examine(problem, partial(_shrunk, search.judge, family))
-            held += [ruling] * (ruling.outcome == "held" and len(search.rulings) > known)
+        while len(waiting) < (AHEAD if count >= AHEAD else 1):
+            waiting.append(next(drawn))
+            if count >= AHEAD:  # Most slips show at once, and need no other process.
+                search.expect(waiting[-1])
+        known = len(search.rulings)
+        ruling = search.examine(waiting.popleft(), partial(_shrunk, search.judge, family))
+        held += [ruling] * (ruling.outcome == "held" and len(search.rulings) > known)
     fault = search.fault
     if fault and not search.counterexample and fault.fault not in ("time-out", "exit"):
         search.fault = next(_shrunk(search.judge, family, fault), fault)
-    if family.refusals:
+    if refusals := family.refusals + sum(r.outcome == "void" for r in search.rulings.values()):
         search.notes.append(
-            f"{family.refusals} draws were no problem, as when the set is empty or the recourse "
+            f"{refusals} draws were no problem, as when the set is empty or the recourse "
             "unbounded, and were left out."
         )
+
+
+def _steered(search: Search, family: Instances, held: list[Ruling]) -> Iterator[Problem]:
+    """A survey, and then neighbours of the instances that came nearest to breaking the claim.
+
+    Where all are tight none is nearer than another, so the instances grow.
+    """
+    dice, surveyed = Dice(random.Random(search.seed).randint), SURVEY * search.wanted
+    while True:
+        is_steered, leads = search.tested >= surveyed, []
+        if is_steered and 4 * sum(each.violation < -TIGHT for each in held) > len(held):
+            leads = sorted(held, key=lambda each: -each.violation)[: 2 * LEADS]
+        elif is_steered and dice.between(0, 3):
+            promising = {_promise(each): each for each in held}
+            leads = [promising[key] for key in sorted(promising)[-LEADS:] if any(key)]
+        near = family.neighbour(dice.one_of(leads).problem, dice) if leads else None
+        yield near or family.draw(dice, large=is_steered or dice.between(0, 3) == 3)
+
+
+def _promise(tight: Ruling) -> tuple[float, float]:
+    """A violation that is beyond all errors though within the tolerance, and else the strain."""
+    reading = tight.readings[0]
+    gap = tight.violation - SAFETY * reading.error / tight.scale
+    return gap if gap > SETTLED_GAP else 0.0, round(reading.strain or 0.0, 2)
+
+
+def _is_semidefinite(held: list[Ruling]) -> bool:
+    return any(each.readings[0].strain is not None for each in held)
 
 
 def _shows_the_same(first: Ruling, other: Ruling) -> bool:

@@ -11,7 +11,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from reformulate.ambiguity.registry import may_be_empty
 from reformulate.errors import InputError, Undecided
 from reformulate.problem.expensive import sufficiently_expensive
 from reformulate.problem.standard import Problem
@@ -19,6 +18,7 @@ from reformulate.problem.validation import validate
 from reformulate.rational.arrays import exact
 from reformulate.spec.matrices import from_matrices
 from verify.referee.instance import standard_form
+from verify.strategies.classes import require_distribution
 from verify.strategies.points import simpler_numbers, weight
 
 Data: TypeAlias = dict[str, Any]
@@ -69,10 +69,7 @@ def _problem(data: Data, like: Problem) -> Problem | None:
         problem = from_matrices(**arrays, ambiguity=ambiguity, name=like.name, validate=False)
         problem = replace(problem, uncertainty=replace(problem.uncertainty, region=region))
         validate(problem)
-        if may_be_empty(problem):
-            from reformulate.cutting.emptiness import require_distribution
-
-            require_distribution(problem)
+        require_distribution(problem)
         return problem if sufficiently_expensive(problem).holds else None
     except (InputError, Undecided):
         return None

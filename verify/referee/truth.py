@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import ExitStack
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, SupportsFloat, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,6 +19,7 @@ from reformulate.notes import NoteKind
 from reformulate.problem.numbers import exact_number
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Exact, Extended, exact
+from reformulate.workers.pools import Pool, local_processes
 from verify.checker import check
 from verify.claims.relations import interval
 from verify.oracle import true_value
@@ -31,6 +35,8 @@ SAFETY = 10
 TRUTH_TIME = 60.0
 # Bounds that are this near, relatively, leave nothing to ask of the second way.
 SETTLED_GAP = 2e-6
+# Processes that find true values while the candidate runs. It is seldom twice as quick as one.
+FORESEERS = 2
 # The ways of solving that use Clarabel. The last way, SCS, prints into the caller's output.
 _QUIET_ATTEMPTS = 3
 _KINDS = (
@@ -86,6 +92,25 @@ def by_certificate(problem: Problem, seconds: float) -> Truth:
     spelled = [np.ravel(each) for each in (solution.exact_decision or {}).values()]
     decision = exact([Fraction(str(v)) for each in spelled for v in each]) if spelled else None
     return Truth(checked.lower, checked.upper, decision, certificate)
+
+
+class Foresight:
+    """A truth that is found in other processes for the problems that it is told to expect."""
+
+    def __init__(self, truth: Callable[[Problem], Truth], stack: ExitStack) -> None:
+        self._truth, self._stack = truth, stack
+        self._pool: Pool | None = None
+        self._expected: WeakKeyDictionary[Problem, Future[Truth | None]] = WeakKeyDictionary()
+
+    def __call__(self, problem: Problem) -> Truth:
+        future = self._expected.pop(problem, None)
+        return (future and future.result()) or self._truth(problem)
+
+    def expect(self, problem: Problem) -> None:
+        if self._pool is None:
+            processes = local_processes(self._truth, FORESEERS, lambda *_: None)
+            self._pool = self._stack.enter_context(processes)
+        self._expected[problem] = self._pool.submit(problem)
 
 
 def recorded_truth(family: Any) -> Callable[[Problem], Bounds] | None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from reformulate.ambiguity.moments import Moments
+from reformulate.ambiguity.registry import may_be_empty
 from reformulate.ambiguity.robust import Robust
 from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.problem.ambiguity import Ambiguity
@@ -56,6 +57,14 @@ def classify(problem: Problem) -> frozenset[str]:
         "large-radius": radius > 1,
     }
     return frozenset(name for name, holds in traits.items() if holds)
+
+
+def require_distribution(problem: Problem) -> None:
+    """Raises `InputError` if the set is empty. Most sets show by their form that they are not."""
+    if may_be_empty(problem):
+        from reformulate.cutting import emptiness  # Its libraries are slow to load.
+
+        emptiness.require_distribution(problem)
 
 
 def set_name(ambiguity: Ambiguity) -> str:

@@ -29,11 +29,15 @@ class Condition(NamedTuple):
 
 
 class Habit(NamedTuple):
-    """How an entry is drawn: its `unit`, its chance in 20 of each special value, and a twin's."""
+    """How an entry is drawn. `edge` is its chance in 20 of each end, and of its `twin`'s value.
+
+    Where entries are `alike`, that last is the rule. No choice is then plainly best.
+    """
 
     unit: Fraction = ONE
     edge: int = 1
     twin: Fraction | None = None
+    alike: bool = False
 
 
 @dataclass
@@ -80,6 +84,8 @@ def _offers(
         yield ends[0]
     roll = dice.between(0, 19)
     special = (19 - roll) // habit.edge if habit.edge else 19
+    if habit.alike and habit.twin is not None and roll % 5 < 4:
+        yield habit.twin
     if not roll:
         yield from (ZERO, ONE, -ONE)
     elif special < 2 and ends:

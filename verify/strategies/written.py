@@ -13,7 +13,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from reformulate.ambiguity.registry import may_be_empty
 from reformulate.errors import InputError
 from reformulate.problem.membership import outside_region
 from reformulate.problem.standard import Problem, Uncertainty
@@ -21,6 +20,7 @@ from reformulate.rational.arrays import ONE, ZERO, Exact, exact, identity
 from reformulate.rational.linear import weighted_squares
 from reformulate.spec.family import Spec
 from reformulate.spec.parameters import names_in
+from verify.strategies.classes import require_distribution
 from verify.strategies.conditions import Symbols, support_conditions
 from verify.strategies.dice import Dice
 from verify.strategies.points import Habit, PartialPoint, simpler_numbers, weight
@@ -32,6 +32,7 @@ SAMPLE_TRIES = 20
 _UNITS = tuple(map(Fraction, ("1", "1", "1", "1", "1/2", "2")))
 # A radius of the size of the data lets the adversary do anything.
 _RADIUS_UNITS = tuple(map(Fraction, ("1/2", "1/4", "1/8", "1")))
+_STEPS = (*[None] * 4, *(sign * ONE / parts for sign in (1, -1) for parts in (2, 4, 8)))
 _EDGES = (0, 1, 1, 2, 0, 4)
 _SIMPLEST = Dice(lambda low, high: min(max(low, 0), high))
 
@@ -52,9 +53,13 @@ class _Plan:
 
 
 class WrittenFamily:
-    """Each of its problems keeps, as `written`, the spec with all values written in."""
+    """Each of its problems keeps, as `written`, the spec with all values written in.
 
-    def __init__(self, spec: Spec) -> None:
+    Without `nonempty` a set may hold no distribution, which takes a solve to find out.
+    """
+
+    def __init__(self, spec: Spec, *, nonempty: bool = True) -> None:
+        self._nonempty = nonempty
         self._spec, self._symbols = spec, dict[tuple[int, ...], tuple[Spec, Symbols]]()
         self._radius = set(names_in(spec.document.table("ambiguity").get("radius")))
         self.refusals = 0
@@ -81,14 +86,15 @@ class WrittenFamily:
         raise AssertionError
 
     def neighbour(self, problem: Problem, dice: Dice) -> Problem | None:
-        """With a few entries drawn again."""
+        """With a few entries drawn again, or moved by a small step."""
         plan = self._plan(problem)
         places = [
             (name, at) for name, array in plan.wishes.items() for at in np.ndindex(array.shape)
         ]
         for _ in range(dice.between(1, 3) if places else 0):
             name, at = dice.one_of(places)
-            plan.wishes[name][at] = None
+            entry, step = plan.wishes[name][at], dice.one_of(_STEPS)
+            plan.wishes[name][at] = None if entry is None or step is None else entry + step
         return self._tried(plan, dice)
 
     def simpler(self, problem: Problem) -> list[Callable[[], Problem | None]]:
@@ -145,9 +151,7 @@ class WrittenFamily:
             samples = _samples(spec.support(), plan, dice, edge)
             spec = spec.with_samples(samples, shares if len(set(shares)) > 1 else None)
         problem = spec.problem()
-        if may_be_empty(problem):
-            from reformulate.cutting.emptiness import require_distribution
-
+        if self._nonempty:
             require_distribution(problem)
         return problem
 
@@ -166,8 +170,11 @@ class WrittenFamily:
             ]
         queue.sort(key=lambda item: (item[0] != plan.first, item[3] is None))
         latest: dict[str, Fraction] = {}
+        alike = dice.between(0, 3) == 3
         for name, place, unit, wish in queue:
-            latest[name] = point.choose(place, dice, Habit(unit, edge, latest.get(name)), wish)
+            latest[name] = point.choose(
+                place, dice, Habit(unit, edge, latest.get(name), alike), wish
+            )
         values = {
             name: exact([point.values[k] for k in places.flat]).reshape(places.shape)
             for name, places in symbols.places.items()

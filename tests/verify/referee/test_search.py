@@ -1,5 +1,6 @@
 import math
 import random
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -7,14 +8,18 @@ import pytest
 from hypothesis import strategies as st
 
 from paper_checks.displays.infinite_gap import problem as example_1
+from reformulate.ambiguity.empirical import Empirical
 from reformulate.ambiguity.robust import Robust
 from reformulate.errors import InputError
 from reformulate.problem.expensive import sufficiently_expensive
 from reformulate.spec.matrices import from_matrices
 from tests.support.candidates import catalogue, infeasible_beyond_one, line
 from verify import classify, true_value
-from verify.referee import Instance, kinds, referee
-from verify.referee.instance import beyond_paper_form, matrices
+from verify.referee import Instance, referee
+from verify.referee.instance import matrices
+from verify.referee.named import NamedFamily
+from verify.strategies.dice import Dice
+from verify.strategies.hypotheses import WORDS
 
 QUICK_SLIPS = ["printed: sign of h", "uncertain costs ignored", "a shift that leaves the support"]
 
@@ -72,14 +77,28 @@ def test_a_counterexample_is_shrunk_to_small_integers_and_keeps_what_it_needs():
     assert {abs(entry) for array in matrices(problem).values() for entry in array.flat} <= {0, 1}
 
 
-@pytest.mark.parametrize("name", kinds.NAMES)
-def test_draws_and_their_neighbours_are_in_the_family(name):
-    generator = random.Random(0)
-    for number in range(10):
-        drawn = kinds.fresh(name, number, generator)
-        for problem in (drawn.problem, kinds.neighbour(name, drawn, generator).problem):
-            assert kinds.is_member(name, problem) and not beyond_paper_form(problem)
-            assert sufficiently_expensive(problem).holds
+@pytest.mark.parametrize("word", WORDS)
+def test_draws_and_their_neighbours_are_in_the_family(word):
+    family, dice = NamedFamily(word), Dice(random.Random(0).randint)
+    for number in range(3):
+        drawn = family.draw(dice, large=number == 2)
+        for problem in filter(None, (drawn, family.neighbour(drawn, dice))):
+            d = Instance.of(problem)
+            said = classify(problem) | {d.risk["kind"], "any", "any-set"}
+            said |= {"wasserstein-2"} if d.ambiguity.get("order") == 2 else set()
+            said |= set() if d.Q.any() else {"certain-costs"}
+            said |= {"box"} if len(d.S) and (np.count_nonzero(d.S, axis=1) == 1).all() else set()
+            assert word in said and sufficiently_expensive(problem).holds
+
+
+def test_a_family_is_narrowed_by_hypotheses_and_shrunk_within_them():
+    def sample_average(d):
+        return true_value(replace(d.problem, ambiguity=Empirical())).upper
+
+    report = referee(sample_average, "exact", family="wasserstein-1,certain-costs,box,cvar,integer")
+    d = Instance.of(report.counterexample.problem)
+    assert (d.ambiguity["order"], d.risk["kind"], d.Q.any()) == (1, "cvar", False)
+    assert d.integer.any() and len(d.S) and report.counterexample.certificate is not None
 
 
 def test_a_claim_that_holds_reports_tightness_and_coverage():
@@ -131,18 +150,17 @@ def test_an_infinite_true_value(value, claim, verdict):
     assert verdict == "held" or report.counterexample.certificate["lower"]["value"] == "inf"
 
 
-def test_another_ambiguity_set_needs_its_own_truth():
+def test_another_ambiguity_set_has_its_truth_supplied():
     box = from_matrices(W=[[1]], q=[1], T=[[1]], S=[[1]], t=[5], ambiguity=Robust())
-    with pytest.raises(InputError, match="another ambiguity set"):
-        referee(lambda d: d.t[0], "exact", family=box)
+    assert referee(lambda d: d.t[0], "exact", family=box)
     assert referee(lambda d: d.t[0], "exact", family=box, truth=true_value)
-    assert referee(lambda d: 4, "upper", family=box, truth=true_value).verdict == "refuted"
+    assert referee(lambda d: 4, "upper", family=box).verdict == "refuted"
 
 
 @pytest.mark.parametrize(
     "options",
     [
-        {"family": "robust"},
+        {"family": "certain-costs,uncertain-costs"},
         {"family": "none"},
         {"family": []},
         {"family": 3},

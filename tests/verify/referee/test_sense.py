@@ -1,4 +1,4 @@
-"""A problem that maximizes is judged as the minimum of minus its objective, and says so."""
+"""A candidate answers in the spec's sense. The theorems are about the standard form, a minimum."""
 
 from dataclasses import replace
 
@@ -6,7 +6,6 @@ import pytest
 from hypothesis.strategies import just
 
 from reformulate import Relation, Step, derive, loads, solve
-from reformulate.errors import InputError
 from verify import true_value, verify
 from verify.referee import check_step, referee
 
@@ -27,26 +26,21 @@ radius = 2
 
 
 @pytest.mark.parametrize("truth", [None, true_value, solve])
-def test_whatever_is_computed_from_the_instance_is_a_cost(truth):
-    for candidate in (lambda d: -7, lambda d: solve(d.problem).upper, lambda d: derive(d.problem)):
-        report = referee(candidate, "exact", family=loads(PROFIT), truth=truth)
-        assert report.verdict == "held" and "every value here is a cost" in report.statement
+def test_whatever_is_computed_from_the_instance_is_a_profit(truth):
+    for candidate in (lambda d: 7, lambda d: solve(d.problem).upper, lambda d: derive(d.problem)):
+        assert referee(candidate, "exact", family=loads(PROFIT), truth=truth)
 
 
-def test_a_wrong_cost_is_refuted_by_a_spec_whose_value_is_the_one_reported():
-    found = referee(lambda d: -8, "upper", family=loads(PROFIT)).counterexample
+def test_a_wrong_profit_is_refuted_by_a_spec_whose_value_is_the_one_reported():
+    assert referee(lambda d: 6, "lower", family=loads(PROFIT))
+    found = referee(lambda d: 8, "lower", family=loads(PROFIT)).counterexample
     assert found.certificate is not None
-    assert solve(loads(found.spec)).upper == pytest.approx(float(found.truth[1])) == -7
+    assert solve(loads(found.spec)).upper == pytest.approx(float(found.truth[1])) == 7
 
 
-@pytest.mark.parametrize(("value", "claim"), [(7, "exact"), (6, "lower"), (8, "lower")])
-def test_a_value_that_may_be_a_profit_is_not_accused(value, claim):
-    report = referee(lambda d: value, claim, family=loads(PROFIT))
-    assert report.verdict == "inconclusive" and "may be a profit" in report.evidence
-
-
-def test_a_value_that_is_wrong_in_either_sense_is_refuted():
-    assert referee(lambda d: 5, "exact", family=loads(PROFIT)).verdict == "refuted"
+def test_a_cost_is_refuted_with_a_word_on_the_sign():
+    report = referee(lambda d: -7, "exact", family=loads(PROFIT))
+    assert report.verdict == "refuted" and "wrong sign" in report.evidence
 
 
 def test_the_theorems_hold_and_their_evidence_names_its_sense():
@@ -63,9 +57,3 @@ def test_a_step_is_judged_on_the_minimum_that_is_derived():
     for relation, verdict in [(Relation.UPPER, "held"), (Relation.LOWER, "refuted")]:
         step = Step("raise", "One more.", raised, relation)
         assert check_step(step, family=just(loads(PROFIT)), examples=1).verdict == verdict
-
-
-def test_a_support_that_the_matrices_do_not_tell_is_refused():
-    budget = loads(PROFIT.replace('"xi >= 0"', '"xi >= 0", "abs(xi - 1) + abs(xi - 2) <= 3"'))
-    with pytest.raises(InputError, match="a support with abs"):
-        referee(lambda d: 0, "upper", family=budget)

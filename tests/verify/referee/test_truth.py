@@ -13,7 +13,7 @@ import pytest
 from reformulate.errors import InputError
 from tests.support.candidates import line
 from verify.referee import referee
-from verify.referee.truth import given_truth
+from verify.referee.truth import Truth, given_truth
 
 
 @pytest.mark.parametrize("value", [0, 3])
@@ -32,13 +32,13 @@ def test_a_certificate_is_cited_for_a_truth_that_it_proves():
 
 
 def test_a_loose_certificate_is_not_cited_for_the_value(monkeypatch):
-    monkeypatch.setattr("verify.referee.evidence._proof", lambda _: ({}, (2, math.inf)))
+    monkeypatch.setattr("verify.referee.evidence._proof", lambda _: Truth(2, math.inf))
     report = referee(lambda d: 0, "upper", family=line())
     assert report.verdict == "refuted" and report.counterexample.certificate is None
 
 
 def test_an_oracle_that_a_certificate_contradicts_accuses_nobody(monkeypatch):
-    monkeypatch.setattr("verify.referee.run.oracle", lambda _: 7)
+    monkeypatch.setattr("verify.referee.run.oracle", lambda _, **__: 7)
     report = referee(lambda d: 0, "upper", family=line())
     assert (report.verdict, report.counterexample) == ("inconclusive", None)
 
