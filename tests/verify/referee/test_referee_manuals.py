@@ -6,7 +6,7 @@ from pathlib import Path
 
 from reformulate.cli.main import main
 from tests.support.cases import ROOT
-from verify.referee import kinds
+from verify.strategies.hypotheses import WORDS
 
 
 def page(name):
@@ -14,7 +14,7 @@ def page(name):
 
 
 def test_every_family_is_named():
-    assert [name for name in kinds.NAMES if f"`{name}`" not in page("referee.md")] == []
+    assert [name for name in WORDS if f"`{name}`" not in page("referee.md")] == []
 
 
 def test_the_tutorial_goes_as_written(tmp_path, monkeypatch, capsys, request):
