@@ -22,6 +22,8 @@ from verify.referee.reading import Attempt, Level, Reading, Showing, Unusable
 
 # Of the problems that a candidate solved on its own, so many of the last are measured.
 MEASURED_SOLVES = 8
+# Beyond this, a value that a solver calls infinite counts as shown to be.
+FAR = 2.0**20
 _KINDS = "an unsolved CVXPY or PICOS problem, a derived program, or a number"
 
 
@@ -90,8 +92,12 @@ def show(
     # Each solve must be right to its share of the violation.
     room = abs(Fraction(_finite_or(_number(answer.value), level + 1)) - level) / len(solves)
     for model, got in solves:
-        for side in (True, False) if got is not None and math.isfinite(got) else ():
-            near = Fraction(got) + (room if side else -room)
+        goals = (
+            [(Fraction(got) + room, True), (Fraction(got) - room, False)]
+            if math.isfinite(got)
+            else [(Fraction(math.copysign(FAR, got)), got < 0)]
+        )
+        for near, side in goals:
             if not (shown := showing.show(in_cvxpy(model)[0], near, side)):
                 return Showing(doubt=f"of a problem that it solved, {shown.doubt}")
     return Showing(

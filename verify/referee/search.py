@@ -27,7 +27,7 @@ MAX_PROOFS = 4
 # The search ends after so many violations that nothing bears out.
 MAX_SUSPECTS = 3
 # Drawing stops after this many for each instance asked for, however many were skipped or known.
-PATIENCE = 6
+PATIENCE = 10
 # The share of the examples that surveys the family before any is steered.
 SURVEY = 0.6
 # How many of the most promising instances have their neighbours tried.
@@ -162,7 +162,7 @@ def _steered(search: Search, family: Instances, held: list[Ruling]) -> Iterator[
             promising = {_promise(each): each for each in held}
             leads = [promising[key] for key in sorted(promising)[-LEADS:] if any(key)]
         near = family.neighbour(dice.one_of(leads).problem, dice) if leads else None
-        yield near or family.draw(dice, large=is_steered or dice.between(0, 3) == 3)
+        yield near or family.draw(dice, large=(dice.between(0, 3) == 3) != is_steered)
 
 
 def _promise(tight: Ruling) -> tuple[float, float]:

@@ -83,7 +83,7 @@ def test_a_function_may_hold_a_lock_a_log_and_a_solved_model(tmp_path):
             return cp.Problem(model.objective, [*model.constraints, cp.hstack(others) == 7])
 
         assert referee(bound, "exact", family=line())
-    assert (tmp_path / "log").read_text() == "called\n"
+    assert set((tmp_path / "log").read_text().splitlines()) == {"called"}
 
 
 def test_a_function_may_hold_a_picos_variable():

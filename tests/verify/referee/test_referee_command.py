@@ -111,7 +111,7 @@ def test_a_claim_that_holds_leaves_no_files(capfd):
         "--candidate mine.py:radii --claim upper",
         "--candidate broken.py:f --claim upper",
         "--candidate exits.py:f --claim upper",
-        "--candidate mine.py:right --claim upper --family risk",
+        "--candidate mine.py:right --claim upper --family risky",
         "--candidate mine.py:right --claim upper --junit mine.py",
         "--candidate mine.py:right --claim upper --claims exactness",
         "--candidate mine.py:right --claim upper --family broken.py:f --junit broken.py",
