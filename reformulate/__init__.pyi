@@ -17,6 +17,8 @@ from .errors import Undecided as Undecided
 from .exchange.exporting import export as export
 from .exchange.modelling import to_cvxpy as to_cvxpy
 from .exchange.modelling import to_picos as to_picos
+from .indexed.blocks import derive_family as derive_family
+from .indexed.derivation import derive_model as derive_model
 from .plots.curves import plot_delta as plot_delta
 from .plots.curves import plot_radius as plot_radius
 from .plots.worst_case import plot_worst_case as plot_worst_case

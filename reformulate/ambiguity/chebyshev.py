@@ -1,11 +1,23 @@
 """Distributions whose first two moments are near given ones (Delage and Ye, 2010)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from reformulate.algebra.formula import ONE, ZERO, named
+from reformulate.algebra.indexed import polynomial, program
+from reformulate.algebra.indexed.calculus import multiplied
+from reformulate.algebra.indexed.indices import Index
+from reformulate.algebra.indexed.polynomial import Poly, Symbol
 from reformulate.ambiguity.blocks import BlockBound, BlockStatement, Part, StatedSet
+from reformulate.ambiguity.by_indices import (
+    IndexedSet,
+    Samples,
+    Settings,
+    expected,
+)
 from reformulate.ambiguity.nominal import COVARIANCE, DEVIATION, SPREAD, AroundMoments
+from reformulate.ambiguity.nominal_by_indices import Nominal
 from reformulate.ambiguity.parameters import (
     Matrix,
     Vector,
@@ -68,3 +80,32 @@ class Chebyshev(AroundMoments, kind="chebyshev"):
             statement = replace(statement, slater="the mean and covariance are the samples' own")
         data = {_GAMMA1: self.gamma1, _GAMMA2: self.gamma2}
         return self._stated(statement, data, uncertainty, flat=True)
+
+    @staticmethod
+    def by_indices(
+        table: Settings, points: Sequence[Symbol], samples: Samples | None
+    ) -> IndexedSet:
+        """The mean's ellipsoid is a Schur complement, which needs no inverse of the covariance."""
+        nominal, remedy = Nominal(table, points, samples), "give a number that is 0 or more"
+        gamma1, gamma2 = (
+            table.scalar(k, k, lambda n: n >= 0, remedy) for k in ("gamma1", "gamma2")
+        )
+        last = len(points)
+
+        def ellipsoid(r: int, c: int, left: Sequence[Index], right: Sequence[Index]) -> Poly:
+            if c < last:
+                return nominal.covariance(r, c, left, right)
+            return gamma1 if r == last else expected(nominal.deviation(r, left))
+
+        spread = program.Matrix.of(
+            nominal.shapes,
+            lambda *at: (
+                multiplied(polynomial.ONE + gamma2, nominal.covariance(*at)) - nominal.spread(*at)
+            ),
+        )
+        mean = (
+            [program.Matrix.of([*nominal.shapes, ()], ellipsoid)] if gamma1 else nominal.same_mean()
+        )
+        return IndexedSet(
+            bounds=(spread, *mean), shown=True, blocks=near_moments(fixed_mean=not gamma1)
+        )

@@ -1,9 +1,17 @@
 """The samples' own distribution alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from reformulate.algebra.indexed.polynomial import Symbol
 from reformulate.ambiguity.blocks import SAMPLES_ALONE, StatedByBlocks, StatedSet
+from reformulate.ambiguity.by_indices import (
+    ONLY_SAMPLES,
+    IndexedSet,
+    Samples,
+    Settings,
+)
 from reformulate.ambiguity.wasserstein import Wasserstein
 from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.standard import Uncertainty
@@ -22,3 +30,9 @@ class Empirical(StatedByBlocks, kind="empirical"):
 
     def blocks(self, uncertainty: Uncertainty) -> StatedSet:
         return StatedSet(SAMPLES_ALONE)
+
+    @staticmethod
+    def by_indices(
+        table: Settings, points: Sequence[Symbol], samples: Samples | None
+    ) -> IndexedSet:
+        return ONLY_SAMPLES

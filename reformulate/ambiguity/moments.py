@@ -1,9 +1,16 @@
 """Sets that users write themselves, as constraints on expectations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from reformulate.algebra.indexed.polynomial import Symbol
 from reformulate.ambiguity.blocks import BlockStatement, StatedSet
+from reformulate.ambiguity.by_indices import (
+    IndexedSet,
+    Samples,
+    Settings,
+)
 from reformulate.ambiguity.from_polynomials import blocks_of, subject_to
 from reformulate.ambiguity.robust import Robust
 from reformulate.problem.ambiguity import Ambiguity
@@ -50,3 +57,10 @@ class Moments(Ambiguity, kind="moments"):
         if not isinstance(self.within, Robust):
             statement = replace(statement, words=words)
         return replace(stated, statement=statement)
+
+    @staticmethod
+    def by_indices(
+        table: Settings, points: Sequence[Symbol], samples: Samples | None
+    ) -> IndexedSet:
+        """The constraints are added to any set, and this one has no others."""
+        return IndexedSet()

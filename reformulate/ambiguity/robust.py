@@ -1,8 +1,15 @@
 """Every distribution on the support."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from reformulate.algebra.indexed.polynomial import Symbol
 from reformulate.ambiguity.blocks import BlockStatement, StatedByBlocks, StatedSet
+from reformulate.ambiguity.by_indices import (
+    IndexedSet,
+    Samples,
+    Settings,
+)
 from reformulate.problem.standard import Uncertainty
 
 ANY_DISTRIBUTION = BlockStatement(
@@ -24,3 +31,9 @@ class Robust(StatedByBlocks, kind="robust"):
 
     def blocks(self, uncertainty: Uncertainty) -> StatedSet:
         return StatedSet(ANY_DISTRIBUTION)
+
+    @staticmethod
+    def by_indices(
+        table: Settings, points: Sequence[Symbol], samples: Samples | None
+    ) -> IndexedSet:
+        return IndexedSet(step="worst case", blocks=ANY_DISTRIBUTION)

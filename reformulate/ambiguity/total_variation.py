@@ -1,10 +1,13 @@
 """A total variation ball around the samples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from reformulate.algebra.formula import ONE, ZERO
+from reformulate.algebra.indexed.polynomial import Symbol
+from reformulate.algebra.indexed.program import Comparison
 from reformulate.ambiguity.blocks import (
     AT_SAMPLE,
     LAMBDA,
@@ -16,6 +19,16 @@ from reformulate.ambiguity.blocks import (
     StatedByBlocks,
     StatedSet,
     scalar_bound,
+)
+from reformulate.ambiguity.by_indices import (
+    MOVED,
+    ONLY_SAMPLES,
+    IndexedSet,
+    Samples,
+    Settings,
+    expected,
+    price_of,
+    radius_of,
 )
 from reformulate.ambiguity.parameters import checked_radius
 from reformulate.problem.ambiguity import Ambiguity
@@ -54,3 +67,17 @@ class TotalVariation(StatedByBlocks, kind="total-variation"):
 
     def blocks(self, uncertainty: Uncertainty) -> StatedSet:
         return StatedSet(SAMPLES_ALONE if self.is_sample_average else _BALL, {RADIUS: self.radius})
+
+    @staticmethod
+    def by_indices(table: Settings, points: Sequence[Symbol], samples: Samples) -> IndexedSet:
+        if not (radius := radius_of(table)):
+            return ONLY_SAMPLES
+        return IndexedSet(
+            "whose total variation distance from {samples} is at most {radius}",
+            "total variation dual",
+            (Comparison(expected(MOVED()), "<=", radius, (), price_of(table)),),
+            by_sample=True,
+            stays=True,
+            radius=radius,
+            blocks=_BALL,
+        )

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, cast
 
 import numpy as np
 
+from reformulate.algebra.indexed import polynomial
+from reformulate.algebra.indexed.polynomial import Symbol, add, total
+from reformulate.algebra.indexed.program import Comparison
 from reformulate.ambiguity.blocks import (
     RADIUS,
     SAMPLE,
@@ -18,6 +22,16 @@ from reformulate.ambiguity.blocks import (
     BlockStatement,
     StatedByBlocks,
     StatedSet,
+)
+from reformulate.ambiguity.by_indices import (
+    ONLY_SAMPLES,
+    IndexedSet,
+    Length,
+    Samples,
+    Settings,
+    expected,
+    price_of,
+    radius_of,
 )
 from reformulate.ambiguity.parameters import checked_radius, chosen, signed
 from reformulate.ambiguity.transport import DOWN, ONES, UP, Norm, Transport, budget, within
@@ -133,3 +147,48 @@ class Wasserstein(StatedByBlocks, kind="wasserstein"):
             )
             return StatedSet(statement, data, refusal=refusal)
         return StatedSet(statement, data | {ONES: np.full(uncertainty.size, ONE)})
+
+    @staticmethod
+    def by_indices(table: Settings, points: Sequence[Symbol], samples: Samples) -> IndexedSet:
+        order = _choice(table, "order", 2)
+        norm, radius, moves = _choice(table, "norm", order), radius_of(table), list(samples.moves())
+        up, down = (
+            table.scalar(key, wanted, lambda n: n > 0, "give a positive price")
+            if table.get(key) is not None
+            else polynomial.ONE
+            for key, wanted in (("up", "a g"), ("down", "b h"))
+        )
+        if not radius:
+            return ONLY_SAMPLES
+        if norm != 1 and not up == down == polynomial.ONE:
+            raise table.error(
+                "norm", "up and down price the 1-norm", "set norm = 1, or remove them"
+            )
+        if order == 2 != norm:
+            cause = f"a Wasserstein ball of order 2 is not supported with norm {norm}"
+            raise table.error("norm", cause, "set order = 1, which takes this norm, or norm = 2")
+        transport = Length(norm, up, down)
+        stated = IndexedSet(
+            "whose {order}-Wasserstein distance from {samples} is at most {radius}, in the {norm}",
+            "Wasserstein dual",
+            by_sample=True,
+            radius=radius,
+            order=order,
+            transport=transport,
+            blocks=ball(order, norm, lopsided=not up == down == polynomial.ONE),
+        )
+        if order == "inf":
+            return replace(stated, reach=(Comparison(transport.length(moves), "<=", radius),))
+        squares = add(total(move**2, over) for over, move in moves)
+        cost = expected(squares if order == 2 else transport.length(moves))
+        return replace(stated, bounds=(Comparison(cost, "<=", radius**order, (), price_of(table)),))
+
+
+def _choice(table: Settings, key: str, default: Any) -> Any:
+    value = str(table.get(key, default)).lower().replace("infinity", "inf")
+    if value not in ("1", "2", "inf"):
+        numbers = table.setting.signs.numbers(table.array(key, "p").value)
+        value = str(numbers[0]) if numbers else value
+    if value not in ("1", "2", "inf"):
+        raise table.error(key, f"it is {value}", 'write 1, 2 or "inf"')
+    return value if value == "inf" else int(value)

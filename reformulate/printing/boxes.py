@@ -43,8 +43,8 @@ Part: TypeAlias = Box | Break | Grid | Math
 
 _SCRIPT = 0.81  # Script letters are wider than their seven tenths.
 _BOLD = 1.17
-_LOWERED = dict(zip("0123456789ijktmn+,", "₀₁₂₃₄₅₆₇₈₉ᵢⱼₖₜₘₙ₊,", strict=True))
-_RAISED = dict(zip("0123456789*", "⁰¹²³⁴⁵⁶⁷⁸⁹*", strict=True))
+_LOWERED = dict(zip("0123456789ijklmnprt+-,", "₀₁₂₃₄₅₆₇₈₉ᵢⱼₖₗₘₙₚᵣₜ₊₋,", strict=True))
+_RAISED = dict(zip("0123456789*()+-", "⁰¹²³⁴⁵⁶⁷⁸⁹*⁽⁾⁺⁻", strict=True))
 
 
 def mark(text: str, ems: float) -> Box:
@@ -83,6 +83,7 @@ IDENTITY = Box(r"\mathbb{I}", "Id", "Id", 0.39)
 REALS = Box(r"\mathbb{R}", "\N{DOUBLE-STRUCK CAPITAL R}", "R", 0.73)
 INTEGERS = Box(r"\mathbb{Z}", "\N{DOUBLE-STRUCK CAPITAL Z}", "Z", 0.67)
 SYMMETRIC = Box(r"\mathbb{S}", "Sym", "Sym", 0.56)
+MIRRORED = Box(r"\ast", "*", "*", 0.5)  # A block that is the transpose of the one opposite.
 BOLD_ZERO = Box(r"\bm{0}", "0", "0", 0.58)
 
 
@@ -233,6 +234,7 @@ _FENCES = {
     "(": ("(", ")", "(", ")", "(", ")", 0.39),
     "[": ("[", "]", "[", "]", "[", "]", 0.28),
     "{": (r"\{", r"\}", "{", "}", "{", "}", 0.5),
+    "abs": (r"\lvert", r"\rvert", "|", "|", "|", "|", 0.28),
     "|": (r"\|", r"\|", "‖", "‖", "||", "||", 0.5),
 }
 

@@ -40,7 +40,10 @@ class Row:
 
 @dataclass(frozen=True)
 class Display:
+    """Its `name` goes into its label, where equations are numbered."""
+
     rows: tuple[Row, ...]
+    name: str = ""
 
 
 @dataclass(frozen=True)

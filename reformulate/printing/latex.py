@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
+from dataclasses import replace
 from typing import assert_never
 
 from reformulate.errors import InputError
 from reformulate.printing.boxes import NOTHING, Box, Break, Grid, Math, concatenated
 from reformulate.printing.document import Code, Heading, Paragraph, Span
-from reformulate.printing.layout import Fitted, Lines, Page, Table
+from reformulate.printing.layout import Fitted, Lines, Page, Report, Table, require_flag
 from reformulate.printing.letters import escaped
-from reformulate.printing.report import Names, Printable, Report, compose
+from reformulate.printing.report import Names, Printable, compose
 
 WIDTH = 46.0  # Ems: A4 or letter paper with margins of an inch or a little less, at 10 pt.
+COLUMN = 23.0  # Ems: one of two columns, which are a little wider in most journals.
+_NUMBER = 3.0  # Ems that an equation's number takes.
 PACKAGES = ("amsmath", "amssymb", "bm")
 _MOST_COLUMNS = 10  # Of amsmath's matrices.
 _LONG_DISPLAY = 12  # Rows from which a display may run over to the next page.
@@ -25,27 +29,61 @@ def to_latex(
     standalone: bool = False,
     names: Names = None,
     width: float | None = None,
+    numbered: bool | str = False,
+    prose: bool = True,
+    two_column: bool = False,
 ) -> str:
-    """A problem, a derivation, a step or a program as LaTeX, in lines of at most `width` ems.
+    r"""A spec, a problem, a derivation, a step or a program as LaTeX.
 
-    `names` maps symbols to the LaTeX that replaces them, as in `{"lambda": r"\\nu"}`.
+    Args:
+        printed: What to print.
+        steps: Whether to print every step of a derivation.
+        standalone: Whether to give a whole document, and not a fragment.
+        names: The LaTeX that replaces some symbols, as in `{"lambda": r"\nu"}`.
+        width: The longest line, in ems.
+        numbered: Whether displays get numbers and labels; or the text that their labels start with.
+        prose: If False, there are only the displays.
+        two_column: Whether to fit one of two columns.
+
+    Returns:
+        LaTeX that needs `amsmath`, `amssymb` and `bm`.
+
+    Example:
+        >>> from reformulate import derive
+        >>> r"\label{eq:1}" in to_latex(derive(), numbered=True, prose=False)
+        True
     """
-    return written(compose(printed, steps=steps, names=names), standalone, width)
+    report = compose(printed, steps=steps, names=names)
+    return written(report, standalone, width, numbered=numbered, prose=prose, two_column=two_column)
 
 
-def written(report: Report, standalone: bool, width: float | None) -> str:
-    if not isinstance(standalone, bool):
-        raise InputError("standalone", f"it is {standalone!r}", "give True or False")
-    page = Page("latex", WIDTH if width is None else width)
-    body = _body(report.fitted(page))
+def written(
+    report: Report,
+    standalone: bool,
+    width: float | None,
+    *,
+    numbered: bool | str = False,
+    prose: bool = True,
+    two_column: bool = False,
+) -> str:
+    require_flag("standalone", standalone)
+    require_flag("two_column", two_column)
+    if not isinstance(numbered, bool) and not re.fullmatch(r"[A-Za-z0-9:.-]+", str(numbered or "")):
+        remedy = "start labels with letters, digits, colons, points and hyphens, such as eq:stock"
+        raise InputError("label", f"it is {numbered!r}", remedy)
+    page = Page("latex", (COLUMN if two_column else WIDTH) if width is None else width)
+    fitted = report.fitted(replace(page, margin=_NUMBER * bool(numbered)), prose=prose)
+    body = _body(fitted, "eq" if numbered is True else str(numbered or ""), prose)
     packages = rf"\usepackage{{{','.join(PACKAGES)}}}"
     if not standalone:
         return f"% Needs {packages} and a text width of {page.width:g} em.\n{body}"
-    paper = "a4paper" if page.width <= 52 else f"paperwidth={page.width + 12:g}em,paperheight=297mm"
+    text = 2 * page.width + 2 if two_column else page.width
+    paper = "a4paper" if text <= 52 else f"paperwidth={text + 12:g}em,paperheight=297mm"
+    paper += ",columnsep=2em" * two_column
     lines = [
-        r"\documentclass[10pt]{article}",
+        rf"\documentclass[10pt{',twocolumn' * two_column}]{{article}}",
         packages,
-        rf"\usepackage[{paper},textwidth={page.width:g}em,vmargin=25mm,hcentering]{{geometry}}",
+        rf"\usepackage[{paper},textwidth={text:g}em,vmargin=25mm,hcentering]{{geometry}}",
         r"\setlength{\parindent}{0pt}",
         r"\setlength{\parskip}{0.5\baselineskip}",
         r"\begin{document}",
@@ -55,9 +93,11 @@ def written(report: Report, standalone: bool, width: float | None) -> str:
     return "\n".join(lines)
 
 
-def _body(blocks: list[Fitted]) -> str:
+def _body(blocks: list[Fitted], prefix: str, prose: bool) -> str:
+    """With a `prefix`, each display has a number, and a label that starts with it."""
     lines: list[str] = []
     previous: Fitted | None = None
+    counts = Counter[str]()
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         if isinstance(block, Heading):
             command = "section" if block.is_title else "subsection"
@@ -65,12 +105,18 @@ def _body(blocks: list[Fitted]) -> str:
         elif isinstance(block, Paragraph):
             lines += [""] * isinstance(previous, Paragraph) + ["".join(map(_span, block.spans))]
         elif isinstance(block, Table):
-            lines.append(_table(block, _punctuation(following)))
+            lines.append(_table(block, _punctuation(following) * prose))
         elif isinstance(block, Lines):
-            lines.append(_display(block, _punctuation(following)))
+            name = block.name.lower().replace(" ", "-")
+            counts[name] += 1
+            parts = [name, str(counts[name]) * (not name or counts[name] > 1)]
+            label = f"{prefix}:{'-'.join(filter(None, parts))}" if prefix else ""
+            lines.append(_display(block, _punctuation(following) * prose, label))
         else:
             assert_never(block)
         previous = block
+    if not prose:
+        return "\n".join(lines)
     # The stretch keeps a long name or formula in a sentence from sticking out.
     return "\n".join([r"\begingroup\emergencystretch=12em", *lines, r"\par\endgroup"])
 
@@ -141,21 +187,27 @@ def table_rows(table: Table) -> list[str]:
     ]
 
 
-def _display(lines: Lines, stop: str) -> str:
+def _display(lines: Lines, stop: str, label: str) -> str:
     first, *others = lines.rows
     if not others and not first.label and not first.quantifier:
-        return f"\\begin{{equation*}}\n  {formula(first.body, '  ')}{stop}\n\\end{{equation*}}"
-    return _aligned(display_rows(lines), 3, stop)
+        name, mark = ("equation", rf"\label{{{label}}}") if label else ("equation*", "")
+        return f"\\begin{{{name}}}{mark}\n  {formula(first.body, '  ')}{stop}\n\\end{{{name}}}"
+    return _aligned(display_rows(lines), 3, stop, label)
 
 
 def _table(table: Table, stop: str) -> str:
     return _aligned(table_rows(table), len(table.rows[0]), stop)
 
 
-def _aligned(rows: list[str], pairs: int, stop: str) -> str:
+def _aligned(rows: list[str], pairs: int, stop: str, label: str = "") -> str:
     height = sum(1 + each.count(r"\\") for each in rows)
     end = r" \displaybreak[0]\\" if height >= _LONG_DISPLAY else r" \\"
     # A quantifier on a line of its own stays with its row.
     ends = [r" \\" if each.startswith("& && &") else end for each in rows[1:]]
-    body = "\n  ".join(each + end for each, end in zip(rows, [*ends, stop], strict=True))
-    return f"\\begin{{alignat*}}{{{pairs}}}\n  {body}\n\\end{{alignat*}}"
+    ends.append(stop)
+    if label:
+        marks = [rf" \label{{{label}}}", *[r" \notag"] * (len(rows) - 1)]
+        ends = [m + e if e != stop else e + m for m, e in zip(marks, ends, strict=True)]
+    body = "\n  ".join(each + end for each, end in zip(rows, ends, strict=True))
+    name = "alignat" if label else "alignat*"
+    return f"\\begin{{{name}}}{{{pairs}}}\n  {body}\n\\end{{{name}}}"

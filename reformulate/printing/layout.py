@@ -33,16 +33,17 @@ class Page:
 
     medium: Literal["latex", "text", "plain"]
     width: float
+    margin: float = 0  # What displays leave free for their numbers.
 
     def __post_init__(self) -> None:
-        least, unit = (25, "ems") if self.medium == "latex" else (50, "columns")
+        least, unit = (18, "ems") if self.medium == "latex" else (50, "columns")
         if not isinstance(self.width, int | float) or not least <= self.width < math.inf:
             raise InputError("width", f"it is {self.width!r}", f"give {least} {unit} or more")
 
     @property
     def room(self) -> float:
         """What a display has: text indents it, and the widths of LaTeX are estimates."""
-        return self.width - (0.5 if self.medium == "latex" else 2)
+        return self.width - self.margin - (0.5 if self.medium == "latex" else 2)
 
     def measure(self, *parts: boxes.Part) -> float:
         return sum(map(self._measure, row(*parts)))
@@ -70,6 +71,7 @@ class Lines:
     """
 
     rows: tuple[Row, ...]
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,24 @@ class Table:
 
 
 Fitted: TypeAlias = Heading | Paragraph | Lines | Table
+
+
+@dataclass(frozen=True)
+class Report:
+    """A document, and the letters that it uses."""
+
+    blocks: tuple[Block, ...]
+    letters: Container[str]
+
+    def fitted(self, page: Page, *, prose: bool = True) -> list[Fitted]:
+        require_flag("prose", prose)
+        blocks = lay_out(self.blocks, page, self.letters)
+        return [block for block in blocks if prose or isinstance(block, Lines | Table)]
+
+
+def require_flag(place: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(place, f"it is {value!r}", "give True or False")
 
 
 def lay_out(blocks: Iterable[Block], page: Page, taken: Container[str]) -> Iterator[Fitted]:
@@ -115,7 +135,7 @@ def _display(display: Display, page: Page, taken: Container[str], letter: Box) -
                 body[place], notes = _fitted(item, name, page, room - beside)
                 after += notes
         rows.append(replace(each, body=tuple(body)))
-    yield Lines(tuple(_lines(rows, page, room)))
+    yield Lines(tuple(_lines(rows, page, room)), display.name)
     yield from lay_out(after, page, taken)
 
 
@@ -170,7 +190,7 @@ def _broken(items: Math, page: Page, room: float, indent: float) -> list[Math]:
 
 
 def _is_zero(cell: Math) -> bool:
-    return cell in ((boxes.ZERO,), (boxes.BOLD_ZERO,))
+    return cell in ((boxes.ZERO,), (boxes.BOLD_ZERO,), (boxes.MIRRORED,))
 
 
 def _places(grid: Grid) -> list[tuple[int, int]]:

@@ -45,7 +45,7 @@ class Notation:
     def __init__(self, names: Mapping[str, str] | None = None, reserved: Iterable[str] = ()):
         if names is not None and not isinstance(names, Mapping):
             raise InputError("names", "it is not a mapping", r"give names={'lambda': r'\nu'}")
-        self._given = {key: _given_name(key, latex) for key, latex in (names or {}).items()}
+        self._given = {key: given_name(key, latex) for key, latex in (names or {}).items()}
         self._reserved = set(reserved)
         self._looks: dict[str, set[str]] = {}
         self.used: set[str] = set()
@@ -77,7 +77,7 @@ class Notation:
 
     def _base(self, key: str, label: str) -> Box:
         self.used.add(key)
-        return self._given.get(key) or _spelled(label)
+        return self._given.get(key) or spelled_name(label)
 
     def _seen(self, key: str, look: Box) -> Box:
         self._looks.setdefault(look.latex, set()).add(key)
@@ -130,7 +130,7 @@ class Notation:
     def set(self, label: str) -> Box:
         key = f"set_{label}"
         self.used.add(key)
-        plain = boxes.calligraphic(label) if re.fullmatch("[A-Z]", label) else _spelled(label)
+        plain = boxes.calligraphic(label) if re.fullmatch("[A-Z]", label) else spelled_name(label)
         if label == "P":
             plain = Box(plain.latex, "Pset", "Pset", plain.ems)  # Its members are P.
         return self._seen(key, self._given.get(key, plain))
@@ -188,7 +188,7 @@ class Notation:
             ems = 0.53 * len(escaped(label))
             stem = Box(rf"\texttt{{{escaped(label)}}}", f"`{label}`", f"`{label}`", ems)
         else:
-            stem = _spelled(label)
+            stem = spelled_name(label)
         below = subscript([boxes.digits(int(p) + 1) for p in places.split(",") if p])
         return scripted(self._seen(key, stem), below, power)
 
@@ -214,7 +214,7 @@ def _split(label: str) -> tuple[str, Box | None]:
     ) if word else boxes.digits(parts[2])
 
 
-def _spelled(label: str) -> Box:
+def spelled_name(label: str) -> Box:
     label = GREEK_NAMES.get(label, label)
     if label in GREEK or re.fullmatch("[A-Za-z1]", label):
         return letter(label)
@@ -223,7 +223,7 @@ def _spelled(label: str) -> Box:
     return Box(rf"\textit{{{latex}}}", text, text, ems)
 
 
-def _given_name(key: object, latex: object) -> Box:
+def given_name(key: object, latex: object) -> Box:
     """An override is LaTeX by intent, so it is only checked to be one piece of mathematics."""
     place, remedy = f"name {key!r}", r"give one symbol in LaTeX, such as \nu, u or \tilde{y}"
     if not isinstance(key, str) or not isinstance(latex, str) or not latex.strip():
@@ -232,7 +232,7 @@ def _given_name(key: object, latex: object) -> Box:
         raise InputError(place, f"{latex!r} has a control character", r"write r'\nu', with the r")
     latex = latex.strip()
     if GREEK_NAMES.get(latex, latex) in GREEK or re.fullmatch("[A-Za-z]", latex):
-        return _spelled(latex)
+        return spelled_name(latex)
     depths = [latex[:n].count("{") - latex[:n].count("}") for n in range(len(latex) + 1)]
     tokens = re.fullmatch(r"(?:\\[A-Za-z]|[A-Za-z0-9{}_^'*+\-(), ])+", latex)
     if not tokens or min(depths) < 0 or depths[-1] or re.search(r"^[_^]|[_^] *(?:$|[_^}])", latex):

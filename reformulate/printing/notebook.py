@@ -14,6 +14,9 @@ SHOWN = (
     ("reformulate.derivation.two_stage", "TwoStage"),
     ("reformulate.algebra.program", "Program"),
     ("reformulate.algebra.scalar_program", "ScalarProgram"),
+    ("reformulate.spec.family", "Spec"),
+    ("reformulate.indexed.derivation", "ModelDerivation"),
+    ("reformulate.algebra.indexed.program", "IndexedProgram"),
 )
 
 

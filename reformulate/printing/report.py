@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+from reformulate.algebra.indexed.program import IndexedProgram
 from reformulate.algebra.names import Name
 from reformulate.algebra.program import Definition, Program
 from reformulate.algebra.scalar_program import ScalarProgram, sympy_number
@@ -16,6 +17,8 @@ from reformulate.derivation.structure import Structure
 from reformulate.derivation.two_stage import CONSTANT_COST, TwoStage, stated
 from reformulate.entries.program import Cone
 from reformulate.errors import InputError
+from reformulate.indexed.blocks import FamilyDerivation
+from reformulate.indexed.derivation import ModelDerivation
 from reformulate.printing import boxes, two_stage
 from reformulate.printing.ambiguity_sets import AmbiguitySet
 from reformulate.printing.boxes import fused, row
@@ -23,14 +26,19 @@ from reformulate.printing.cones import Cones
 from reformulate.printing.document import Block, Heading, Sentence, paragraph, series
 from reformulate.printing.entry_programs import EntryPrograms
 from reformulate.printing.glossary import data, data_in, entry_conventions, glossary
-from reformulate.printing.layout import Fitted, Page, lay_out
+from reformulate.printing.indexed.report import model_report
+from reformulate.printing.layout import Report, require_flag
 from reformulate.printing.notation import Notation, unknown_node
 from reformulate.printing.programs import Programs
 from reformulate.printing.scalars import Scalars
+from reformulate.printing.verdicts import DOES, IS, KINDS, counted
 from reformulate.problem.standard import Problem
 from reformulate.relation import Relation
+from reformulate.spec.family import Spec
 
-Printable: TypeAlias = Problem | Derivation | Applied | Step | Stage
+Printable: TypeAlias = (
+    Problem | Derivation | Applied | Step | Stage | Spec | ModelDerivation | IndexedProgram
+)
 Names: TypeAlias = Mapping[str, str] | None
 
 # The step after which "equal" speaks of one decision's risk, not of the whole problem's value.
@@ -39,42 +47,20 @@ _NEGATED = (
     "The problem maximizes, so its objective was negated: every cost, value and bound below is "
     "that of the resulting minimum, and the maximum is minus the true value."
 )
-_IS = {
-    Relation.EQUAL: "equal to",
-    Relation.UPPER: "an upper bound on",
-    Relation.LOWER: "a lower bound on",
-    Relation.NEITHER: "not known to be an upper or a lower bound on",
-}
-_KINDS = {
-    Cone.COMPLETELY_POSITIVE: "Completely positive",
-    Cone.COPOSITIVE: "Copositive",
-    Cone.PSD: "Semidefinite",
-    Cone.SECOND_ORDER: "Second-order cone",
-}
 _LIFTED = (Cone.COPOSITIVE, Cone.COMPLETELY_POSITIVE)
-_DOES = {
-    Relation.EQUAL: "keeps",
-    Relation.UPPER: "can only raise",
-    Relation.LOWER: "can only lower",
-    Relation.NEITHER: "may raise or lower",
-}
-
-
-@dataclass(frozen=True)
-class Report:
-    blocks: tuple[Block, ...]
-    notation: Notation
-
-    def fitted(self, page: Page) -> list[Fitted]:
-        return list(lay_out(self.blocks, page, self.notation.letters))
 
 
 def compose(printed: Printable, *, steps: bool = False, names: Names = None) -> Report:
-    if not isinstance(steps, bool):
-        raise InputError("steps", f"it is {steps!r}", "give True or False")
-    if steps and not isinstance(printed, Derivation):
+    require_flag("steps", steps)
+    if steps and not isinstance(printed, Derivation | ModelDerivation):
         cause = f"a {type(printed).__name__} has no steps"
         raise InputError("steps", cause, "print a Derivation, as derive() returns it")
+    if isinstance(printed, Spec | ModelDerivation | IndexedProgram):
+        return model_report(printed, steps, names)
+    return in_paper_notation(printed, steps, names)[0]
+
+
+def in_paper_notation(printed: Any, steps: bool, names: Names) -> tuple[Report, Notation]:
     notation = Notation(names)
     blocks = _Composer(notation).blocks(printed, steps)
     if notation.parameters:
@@ -82,17 +68,17 @@ def compose(printed: Printable, *, steps: bool = False, names: Names = None) -> 
         notation = Notation(names, notation.used)
         blocks = _Composer(notation).blocks(printed, steps)
     notation.check()
-    return Report(tuple(blocks), notation)
+    return Report(tuple(blocks), notation.letters), notation
 
 
 def _hardest_cone(derivation: Derivation) -> Cone | None:
     held = {getattr(c, "cone", None) for c in getattr(derivation.program, "constraints", ())}
-    return next((cone for cone in _KINDS if cone in held), None)
+    return next((cone for cone in KINDS if cone in held), None)
 
 
 def _program_title(derivation: Derivation) -> str:
     if cone := _hardest_cone(derivation):
-        return f"{_KINDS[cone]} program"
+        return f"{KINDS[cone]} program"
     if derivation.structure.statement.is_sample_average:
         return ("Dual sample" if derivation.at_fixed_decision else "Sample") + " average program"
     return "Dual program" if derivation.at_fixed_decision else "Derived program"
@@ -105,7 +91,7 @@ def _explanation(step: Step) -> Sentence:
 def _claim(step: Step) -> str:
     """What the step does to the optimal value on any instance."""
     value = "the optimal value" + (f" from before the {step.since} step" if step.since else "")
-    verb = "restores" if step.since and step.relation == Relation.EQUAL else _DOES[step.relation]
+    verb = "restores" if step.since and step.relation == Relation.EQUAL else DOES[step.relation]
     if step.name == _FIXING:
         return "Values are compared at that decision, without its cost."
     if step.hypothesis is None:
@@ -130,7 +116,7 @@ class _Composer:
         self.defined: set[Definition] = set()
         self.explained: set[str] = set()
 
-    def blocks(self, printed: Printable, steps: bool) -> list[Block]:
+    def blocks(self, printed: Any, steps: bool) -> list[Block]:
         if isinstance(printed, Derivation):
             return self._derivation(printed, steps)
         if isinstance(printed, Problem):
@@ -154,7 +140,7 @@ class _Composer:
 
     def _derivation(self, derivation: Derivation, steps: bool) -> list[Block]:
         problem, equal = derivation.problem, not derivation.structure.weighted
-        blocks = _opening(problem)
+        blocks = _opening(derivation if isinstance(derivation, FamilyDerivation) else problem)
         if steps:
             blocks += self._steps(derivation)
             blocks.append(Heading("Result"))
@@ -218,7 +204,7 @@ class _Composer:
                 target = "the worst-case risk of the given decision"
             if number:
                 found = f"This hypothesis {_finding(verdict, derivation.problem is not None)}."
-                overall = f"The value is now {_IS[verdict.overall]} {target}."
+                overall = f"The value is now {IS[verdict.overall]} {target}."
                 blocks += paragraph(
                     (_claim(step),), (found,) if step.hypothesis else (), (overall,)
                 )
@@ -230,11 +216,10 @@ class _Composer:
         opening = "Over the exact cone, the" if _hardest_cone(derivation) in _LIFTED else "The"
         target = "the worst-case risk of the recourse cost" if fixed else "the true value"
         sentences: list[Sentence] = [
-            (f"{opening} optimal value is {_IS[derivation.relation]} {target}.",)
+            (f"{opening} optimal value is {IS[derivation.relation]} {target}.",)
         ]
-        steps = list(zip(derivation.steps, derivation.verdicts, strict=True))
-        for applied, verdict in _counted(steps):
-            step = applied.step
+        steps = zip((each.step for each in derivation.steps), derivation.verdicts, strict=True)
+        for step, verdict in counted(steps):
             if step.hypothesis:
                 found = _finding(verdict, derivation.problem is not None)
                 sentences.append(
@@ -244,7 +229,7 @@ class _Composer:
                     )
                 )
             elif step.relation != Relation.EQUAL:
-                sentences.append((f"The {step.name} step {_DOES[step.relation]} the value.",))
+                sentences.append((f"The {step.name} step {DOES[step.relation]} the value.",))
         if fixed:
             first = stated(structure).first_stage
             cost = self.printer.objective(first)
@@ -322,18 +307,7 @@ class _Composer:
         return notes
 
 
-def _counted(steps: list[tuple[Applied, Verdict]]) -> list[tuple[Applied, Verdict]]:
-    """The steps that the final relation rests on: not those that a later one goes back over."""
-    kept: list[tuple[Applied, Verdict]] = []
-    for applied, verdict in steps:
-        names = [each.step.name for each, _ in kept]
-        if applied.step.since in names:
-            del kept[names.index(applied.step.since or "") :]
-        kept.append((applied, verdict))
-    return kept
-
-
-def _opening(problem: Problem | None) -> list[Block]:
+def _opening(problem: Problem | FamilyDerivation | None) -> list[Block]:
     if problem is None:
         return []
     blocks: list[Block] = [Heading(problem.name, is_title=True)] if problem.name.strip() else []

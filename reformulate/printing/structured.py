@@ -22,18 +22,21 @@ from reformulate.algebra.program import (
 from reformulate.algebra.scalar_program import ScalarConstraint, ScalarProgram
 from reformulate.ambiguity.blocks import BlockRegion
 from reformulate.derivation.derive import Derivation
-from reformulate.derivation.step import Applied, Stage, Verdict
+from reformulate.derivation.step import Stage, Step, Verdict
 from reformulate.derivation.two_stage import TwoStage
 from reformulate.errors import InputError
+from reformulate.indexed.derivation import ModelDerivation
 from reformulate.printing.boxes import Part, fused
 from reformulate.printing.cones import Cones
 from reformulate.printing.entry_programs import EntryPrograms, symbol_of
 from reformulate.printing.glossary import data, declarations
 from reformulate.printing.latex import written
+from reformulate.printing.layout import require_flag
 from reformulate.printing.notation import Notation, key_of, unknown_node
 from reformulate.printing.programs import Programs
-from reformulate.printing.report import Names, compose
+from reformulate.printing.report import Names, compose, in_paper_notation
 from reformulate.printing.scalars import SAMPLES
+from reformulate.printing.text import to_text
 from reformulate.problem.names import entry_names
 from reformulate.problem.standard import Problem
 
@@ -42,19 +45,28 @@ Json = dict[str, Any]
 
 
 def to_json(
-    derivation: Derivation,
+    derivation: Derivation | ModelDerivation,
     *,
     steps: bool = False,
     standalone: bool = False,
     names: Names = None,
     width: float | None = None,
+    numbered: bool | str = False,
+    prose: bool = True,
+    two_column: bool = False,
 ) -> Json:
     """The object that `reformulate derive --json` prints. With `steps`, each has its stage."""
+    require_flag("steps", steps)
+    page: Json = {"numbered": numbered, "prose": prose, "two_column": two_column}
+    if isinstance(derivation, ModelDerivation):
+        latex = written(compose(derivation, steps=steps, names=names), standalone, width, **page)
+        text = to_text(derivation, steps=steps, names=names, prose=prose)
+        return _in_own_names(derivation) | {"text": text, "latex": latex}
     if not isinstance(derivation, Derivation):
         cause = f"it is a {type(derivation).__name__}, not a Derivation"
         raise InputError("derivation", cause, "call derive() first")
-    report = compose(derivation, steps=steps, names=names)
-    writer = _Writer(report.notation, not derivation.structure.weighted)
+    report, notation = in_paper_notation(derivation, steps, names)
+    writer = _Writer(notation, not derivation.structure.weighted)
     problem = derivation.problem
     return {
         "version": VERSION,
@@ -67,19 +79,38 @@ def to_json(
         "relation": derivation.relation.value,
         **writer.stage(derivation.program),
         "steps": [
-            _step(applied, verdict) | ({"stage": writer.stage(applied.stage)} if steps else {})
+            _step(applied.step, verdict) | ({"stage": writer.stage(applied.stage)} if steps else {})
             for applied, verdict in zip(derivation.steps, derivation.verdicts, strict=True)
         ],
         "dimensions": derivation.dimensions,
         "subsets": {k: np.flatnonzero(mask).tolist() for k, mask in derivation.subsets.items()},
         "entries": _declared(problem) if problem else {},
         "data": _data(problem) if problem else {},
-        "latex": written(report, standalone, width),
+        "latex": written(report, standalone, width, **page),
     }
 
 
-def _step(applied: Applied, verdict: Verdict) -> Json:
-    step, hypothesis = applied.step, None
+def _in_own_names(derivation: ModelDerivation) -> Json:
+    delta = derivation.options["delta"]
+    return {
+        "version": VERSION,
+        "notation": "model",
+        "name": derivation.spec.name,
+        **({"maximizes": True} if derivation.maximizes else {}),
+        "program": derivation.options["program"],
+        "delta": None if delta is None else str(delta),
+        "at_fixed_decision": derivation.at_fixed_decision,
+        "relation": derivation.relation.value,
+        "sense": derivation.program.sense,
+        "steps": [
+            _step(each.step, verdict)
+            for each, verdict in zip(derivation.steps, derivation.verdicts, strict=True)
+        ],
+    }
+
+
+def _step(step: Step, verdict: Verdict) -> Json:
+    hypothesis = None
     if step.hypothesis:
         statement = step.hypothesis.statement
         hypothesis = {"statement": statement, "holds": verdict.holds, "assumed": verdict.assumed}

@@ -26,6 +26,7 @@ def to_text(
     names: Names = None,
     width: float | None = None,
     encoding: str = "utf-8",
+    prose: bool = True,
 ) -> str:
     """A problem, a derivation, a step or a program as text that `encoding` can hold."""
     try:
@@ -34,7 +35,7 @@ def to_text(
         raise InputError("encoding", f"{encoding!r} is not known", "give utf-8 or ascii") from None
     page = Page("text" if codec.startswith("utf") else "plain", WIDTH if width is None else width)
     writer = _Writer(page, codec)
-    blocks = compose(printed, steps=steps, names=names).fitted(page)
+    blocks = compose(printed, steps=steps, names=names).fitted(page, prose=prose)
     text = "\n\n".join("\n".join(map(str.rstrip, writer.block(block))) for block in blocks)
     return writer.encodable(text)
 

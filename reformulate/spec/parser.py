@@ -1,9 +1,11 @@
 """The expressions of a spec file. They are parsed here, and never reach Python."""
 
+import operator
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -42,13 +44,7 @@ _PASTED = {
     **dict.fromkeys("\u227d\u2ab0", ">>"),
     "\u00f7": "/",
 }
-_RELATIONS: dict[str, Callable[[Expression, Expression], Constraint]] = {
-    "<=": Expression.__le__,
-    ">=": Expression.__ge__,
-    "==": Expression.__eq__,
-    "<<": Expression.__lshift__,
-    ">>": Expression.__rshift__,
-}
+_RELATIONS = ("<=", ">=", "==", "<<", ">>")
 _HINTS = {
     "<": "write <=: strict inequalities do not give closed sets",
     ">": "write >=: strict inequalities do not give closed sets",
@@ -95,24 +91,43 @@ _HABITS = {
     "len": "write the size as a number; y[-1] is the last entry",
     "transpose": "write .T for a transpose",
 }
-_OF_ONE_ARRAY: dict[str, Callable[[Expression], Expression]] = {
+_REDUCTIONS = ("sum", "max", "min")
+_ENTRY_BY_ENTRY = {"max": "maximum", "maximum": "maximum", "min": "minimum", "minimum": "minimum"}
+_FUNCTIONS = (*_REDUCTIONS, "maximum", "minimum", "E", "diag", "abs", "pos", "neg", "norm", "outer")
+# What an algebra gives a meaning to. This is the algebra of arrays whose sizes are numbers.
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "number": as_expression,
+    "list": stack,
+    "add": add,
+    "+": operator.pos,
+    "-": operator.neg,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "@": operator.matmul,
+    "**": operator.pow,
+    "[": operator.getitem,
+    "T": operator.attrgetter("T"),
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "<<": operator.lshift,
+    ">>": operator.rshift,
+    "sum": Expression.sum,
+    "max": Expression.max,
+    "min": Expression.min,
+    "maximum": piecewise.maximum,
+    "minimum": piecewise.minimum,
     "E": E,
     "diag": diag,
     "abs": abs,
     "pos": piecewise.pos,
     "neg": piecewise.neg,
+    "norm": piecewise.norm,
+    "outer": outer,
 }
-_REDUCTIONS: dict[str, Callable[..., Expression]] = {
-    "sum": Expression.sum,
-    "max": Expression.max,
-    "min": Expression.min,
-}
-_ENTRY_BY_ENTRY = {
-    **dict.fromkeys(("max", "maximum"), piecewise.maximum),
-    **dict.fromkeys(("min", "minimum"), piecewise.minimum),
-}
-_FUNCTIONS = (*(_REDUCTIONS | _ENTRY_BY_ENTRY), *_OF_ONE_ARRAY, "norm", "outer")
 Result = TypeVar("Result")
+Value = TypeVar("Value")
+Row = TypeVar("Row")
 
 
 class ExpressionError(InputError):
@@ -140,15 +155,25 @@ def declared_axes(text: str) -> tuple[str, tuple[str, ...]]:
     return found[1], axes
 
 
-class Parser:
-    """Reads the expressions of one spec, by recursive descent with Python's precedence."""
+class Grammar(ABC, Generic[Value, Row]):
+    """Reads the expressions of one spec, by recursive descent with Python's precedence.
 
-    def __init__(self, scope: Mapping[str, Expression]) -> None:
+    A subclass is an algebra: it says what the operations give, which is a `Row` for a comparison.
+    """
+
+    def __init__(self, scope: Mapping[str, Value]) -> None:
         self._scope = scope
-        self._work = 0
         self._start("")
 
-    def expression(self, text: str) -> Expression:
+    @abstractmethod
+    def _operate(self, operation: str, *operands: Any) -> Any:
+        """The result of one of the `_OPERATIONS`."""
+
+    @abstractmethod
+    def _subscript(self, value: Value) -> Any:
+        """The value as an index or an axis, or None if it is unfit for that."""
+
+    def expression(self, text: str) -> Value:
         self._start(text)
         value = self._sum()
         if self._next.text in _RELATIONS:
@@ -156,23 +181,23 @@ class Parser:
         self._expect("")
         return value
 
-    def constraints(self, text: str) -> list[Constraint]:
+    def constraints(self, text: str) -> list[Row]:
         """The comparisons of a chain, from left to right."""
         return [constraint for constraint, _ in self._chain(text, _RELATIONS)]
 
-    def comparisons(self, text: str) -> list[tuple[Constraint, bool]]:
+    def comparisons(self, text: str) -> list[tuple[Row, bool]]:
         """As `constraints`, with `<` and `>` too. Each comes with whether it is strict."""
-        return self._chain(text, {**_RELATIONS, **{s: _RELATIONS[f"{s}="] for s in "<>"}})
+        return self._chain(text, (*_RELATIONS, "<", ">"))
 
-    def _chain(self, text: str, relations: Mapping[str, Any]) -> list[tuple[Constraint, bool]]:
+    def _chain(self, text: str, relations: tuple[str, ...]) -> list[tuple[Row, bool]]:
         self._start(text)
         left, chain = self._sum(), []
         while self._next.text in relations:
             sign = self._take()
             right = self._sum()
-            chain.append(
-                (self._apply(sign, relations[sign.text], left, right), len(sign.text) == 1)
-            )
+            strict = len(sign.text) == 1
+            row: Any = self._apply(sign, sign.text + "=" * strict, left, right)
+            chain.append((row, strict))
             left = right
         self._expect("")
         if not chain:
@@ -222,36 +247,29 @@ class Parser:
         error.offset = (token or self._next).offset
         return error
 
-    def _apply(self, token: _Token, operation: Callable[..., Result], *operands: Any) -> Result:
-        """An operation whose errors point at its sign, and whose size counts toward the limit."""
+    def _apply(self, token: _Token, operation: str, *operands: Any) -> Value:
+        """An operation whose errors point at its sign."""
         try:
-            result = operation(*operands)
-            # Indexing looks only at what it picks.
-            seen = (result,) if token.text == "[" else (result, *operands)
-            self._work += sum(term_count(v) for v in seen if isinstance(v, Expression))
-            limits.require_within(self._work, 2 * limits.TERMS, "terms in all expressions")
+            result: Value = self._operate(operation, *operands)
         except InputError as error:
             raise self._error(error.cause, error.remedy, token) from None
         return result
 
-    def _sum(self) -> Expression:
+    def _sum(self) -> Value:
         summands, first = [self._product()], self._next
         while self._next.text in ("+", "-"):
             sign = self._take()
-            operation = Expression.__neg__ if sign.text == "-" else Expression.__pos__
-            summands.append(self._apply(sign, operation, self._product()))
-        return self._apply(first, add, summands) if len(summands) > 1 else summands[0]
+            summands.append(self._apply(sign, sign.text, self._product()))
+        return self._apply(first, "add", summands) if len(summands) > 1 else summands[0]
 
-    def _product(self) -> Expression:
+    def _product(self) -> Value:
         value = self._factor()
-        operations = {"*": "__mul__", "/": "__truediv__", "@": "__matmul__"}
-        while self._next.text in operations:
+        while self._next.text in ("*", "/", "@"):
             sign = self._take()
-            operation = getattr(Expression, operations[sign.text])
-            value = self._apply(sign, operation, value, self._factor())
+            value = self._apply(sign, sign.text, value, self._factor())
         return value
 
-    def _factor(self) -> Expression:
+    def _factor(self) -> Value:
         self._depth += 1
         if self._depth > limits.NESTING:
             raise self._error(
@@ -260,24 +278,23 @@ class Parser:
             )
         if self._next.text in ("+", "-"):
             sign = self._take()
-            operation = Expression.__neg__ if sign.text == "-" else Expression.__pos__
-            value = self._apply(sign, operation, self._factor())
+            value = self._apply(sign, sign.text, self._factor())
         else:
             value = self._suffixed()
             if self._next.text == "**":
-                value = self._apply(self._take(), Expression.__pow__, value, self._factor())
+                value = self._apply(self._take(), "**", value, self._factor())
         self._depth -= 1
         return value
 
-    def _suffixed(self) -> Expression:
+    def _suffixed(self) -> Value:
         value = self._primary()
         while self._next.text in ("[", "."):
             opening = self._take()
             if opening.text == "[":
                 index = tuple(self._listed(self._index))
-                value = self._apply(opening, value.__getitem__, index)
+                value = self._apply(opening, "[", value, index)
             elif self._accept("T"):
-                value = self._apply(opening, lambda array: array.T, value)
+                value = self._apply(opening, "T", value)
             elif self._next.text in _REDUCTIONS:
                 name = self._take()
                 self._expect("(")
@@ -287,10 +304,10 @@ class Parser:
                 raise self._unexpected(_HABITS.get(self._next.text, remedy))
         return value
 
-    def _primary(self) -> Expression:
+    def _primary(self) -> Value:
         token = self._next
         if token.kind == "number":
-            return self._apply(self._take(), as_expression, token.text)
+            return self._apply(self._take(), "number", token.text)
         if token.kind == "name":
             self._take()
             if self._next.text == "(":
@@ -304,7 +321,7 @@ class Parser:
                 raise self._error(f"{shorten(token.text)!r} is not declared", remedy, token)
             return self._scope[token.text]
         if self._accept("["):
-            return self._apply(token, stack, self._listed(self._sum))
+            return self._apply(token, "list", self._listed(self._sum))
         if self._accept("("):
             value = self._sum()
             self._expect(")")
@@ -318,7 +335,7 @@ class Parser:
         self._expect("]")
         return items
 
-    def _call(self, name: _Token) -> Expression:
+    def _call(self, name: _Token) -> Value:
         if name.text not in _FUNCTIONS:
             remedy = _HABITS.get(name.text) or suggestion(name.text, _FUNCTIONS)
             if name.text in self._scope:
@@ -332,7 +349,7 @@ class Parser:
             self._expect(",")
             operands.append(self._sum())
             self._expect(")")
-            return self._apply(name, outer, *operands)
+            return self._apply(name, "outer", *operands)
         if name.text == "E" and self._next.text in (*_RELATIONS, "<", ">"):
             raise self._error("a comparison stands inside E(...)", _HABITS["P"])
         while name.text in _ENTRY_BY_ENTRY and not self._at_keyword() and self._accept(","):
@@ -345,8 +362,7 @@ class Parser:
                 "write abs(a), max(a, b) entry by entry, or max(v, axis=0) along an axis",
             )
         self._expect(")")
-        functions: Mapping[str, Callable[..., Expression]] = {**_OF_ONE_ARRAY, **_ENTRY_BY_ENTRY}
-        return self._apply(name, functions[name.text], *operands)
+        return self._apply(name, _ENTRY_BY_ENTRY.get(name.text, name.text), *operands)
 
     def _at_keyword(self) -> bool:
         """Whether a comma, a name and `=` come next."""
@@ -367,10 +383,10 @@ class Parser:
         self._expect(")")
         return axis
 
-    def _reduced(self, name: _Token, argument: Expression, has_axis: bool) -> Expression:
-        return self._apply(name, _REDUCTIONS[name.text], argument, self._axis(has_axis))
+    def _reduced(self, name: _Token, argument: Value, has_axis: bool) -> Value:
+        return self._apply(name, name.text, argument, self._axis(has_axis))
 
-    def _norm(self, name: _Token, argument: Expression) -> Expression:
+    def _norm(self, name: _Token, argument: Value) -> Value:
         order: Any = None
         if not _AXIS.match(self._text, self._next.offset) and self._accept(","):
             self._skip_keyword("ord")
@@ -379,7 +395,7 @@ class Parser:
                 order = self._take().text.strip("\"'")
             else:
                 order = self._whole()
-        return self._apply(name, piecewise.norm, argument, order, self._axis(self._accept(",")))
+        return self._apply(name, "norm", argument, order, self._axis(self._accept(",")))
 
     def _index(self) -> Any:
         if "None" not in self._scope and self._accept("None"):
@@ -396,12 +412,31 @@ class Parser:
 
     def _whole(self) -> Any:
         """A whole number, or an array of them."""
-        token, value = self._next, self._sum()
-        numbers = [None if any(e) else e.get((), Fraction(0)) for e in value.entries.flat]
-        whole = [int(n) for n in numbers if isinstance(n, Fraction) and n.denominator == 1]
-        if len(whole) < len(numbers) or any(abs(n) >= 2**31 for n in whole):
+        token, whole = self._next, self._subscript(self._sum())
+        if whole is None:
             raise self._error(
                 "an index or an axis is not a small whole number", "write one, such as 0", token
             )
+        return whole
+
+
+class Parser(Grammar[Expression, Constraint]):
+    """Gives arrays of polynomials, entry by entry. Their sizes count toward the limit."""
+
+    _work = 0
+
+    def _operate(self, operation: str, *operands: Any) -> Any:
+        result = _OPERATIONS[operation](*operands)
+        # Indexing looks only at what it picks.
+        seen = (result,) if operation in ("[", "list") else (result, *operands)
+        self._work += sum(term_count(v) for v in seen if isinstance(v, Expression))
+        limits.require_within(self._work, 2 * limits.TERMS, "terms in all expressions")
+        return result
+
+    def _subscript(self, value: Expression) -> Any:
+        numbers = [None if any(e) else e.get((), Fraction(0)) for e in value.entries.flat]
+        whole = [int(n) for n in numbers if isinstance(n, Fraction) and n.denominator == 1]
+        if len(whole) < len(numbers) or any(abs(n) >= 2**31 for n in whole):
+            return None
         self._work += len(whole)
         return np.array(whole, dtype=int).reshape(value.shape) if value.shape else whole[0]

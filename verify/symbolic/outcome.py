@@ -13,8 +13,8 @@ from reformulate.printing.boxes import Box, Math, fused
 from reformulate.printing.document import Block, Display, Row, paragraph
 from reformulate.printing.expressions import Expressions
 from reformulate.printing.latex import written
+from reformulate.printing.layout import Report
 from reformulate.printing.notation import Notation
-from reformulate.printing.report import Report
 from reformulate.printing.scalars import Scalars
 
 
@@ -55,7 +55,7 @@ class Compared:
                 for label, math in _sides(each, notation).items()
             ]
             blocks += [*paragraph((_heading(each),)), Display(tuple(rows))]
-        return written(Report(tuple(blocks), notation), standalone, None)
+        return written(Report(tuple(blocks), notation.letters), standalone, None)
 
     def to_json(self) -> dict[str, Any]:
         differences = [
