@@ -37,7 +37,8 @@ def main():
         said = " ".join(f"{r['verdict']}{'*' * r['proved']} {r['seconds']:.1f}" for r in own)
         count = sound[-1]["claims"][0]["examples"]
         print(
-            f"{entry.stem:24} {sound[-1]['verdict']} {count} {sound[-1]['seconds']:5.1f} s | {said}",
+            f"{entry.stem:24} {sound[-1]['verdict']} {count} {sound[-1]['seconds']:5.1f} s |",
+            said,
             flush=True,
         )
         slips += own

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
+from typing import Literal, TypeAlias
 
 from reformulate.errors import InputError
 from reformulate.rational.arrays import ZERO, Exact, exact
@@ -11,10 +12,13 @@ from reformulate.spec.document import Document
 from reformulate.spec.expression import Expression
 from reformulate.spec.parser import Parser
 
+Sign: TypeAlias = Literal[">=", ">", "=="]
 _SIGNS = {">=": operator.ge, ">": operator.gt, "==": operator.eq}
 
 
-def compared(text: str, scope: Mapping[str, Expression]) -> Iterator[tuple[Expression, str]]:
+def compared(
+    text: str, scope: Mapping[str, Expression]
+) -> Iterator[tuple[Expression, Sign | Literal[">>"]]]:
     """Each link of a chain as a difference, and its sign against 0: `>=`, `>`, `==` or `>>`."""
     for constraint, strict in Parser(scope).comparisons(text):
         shape = constraint.greater.shape

@@ -192,7 +192,7 @@ class Spec:
 
     @property
     def recorded_truth(self) -> Any:
-        """Bounds that a counterexample records, where its true value came from a user's function."""
+        """The bounds that a counterexample keeps, if they came from a user's function."""
         return self.document.table("referee").get("truth")
 
     def with_recorded_truth(self, bounds: Any) -> Spec:

@@ -69,7 +69,7 @@ def referee_campaign(
 
 def _gather(search: Search, done: list[dict[str, Any]]) -> None:
     """Batches keep no proofs, so the simplest counterexamples are tried again here."""
-    shrunk = []
+    shrunk: list[Ruling] = []
     for batch in done:
         search.family = batch["family"]
         for ruling in map(_restored, batch["drawn"]):
@@ -118,7 +118,7 @@ def _stored(ruling: Ruling) -> dict[str, Any]:
 def _restored(stored: dict[str, Any]) -> Ruling:
     """Release 0.1.0 stored the paper's matrices for a problem, and no box."""
     kept = stored["problem"]
-    fields = stored | {
+    fields: dict[str, Any] = stored | {
         "problem": loads(kept) if isinstance(kept, str) else from_matrices(**kept, validate=False),
         "truth": tuple(float(end) if "inf" in end else Fraction(end) for end in stored["truth"]),
         "readings": tuple(Reading(**r | {"cone": Relation(r["cone"])}) for r in stored["readings"]),

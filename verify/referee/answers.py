@@ -83,6 +83,8 @@ def show(
     answer = Answer.of(returned, solves)
     if is_model(answer.value):
         return showing.show(held_in(box, answer.value, answer.decision, problem), level, at_most)
+    if _is(answer.value, "reformulate.conic.values", "ProgramValue"):
+        return Showing(evidence="it was solved after an exact facial reduction", is_final=True)
     if _is_derived(answer.value):
         return Showing(
             evidence="two solvers agree on it, after an exact facial reduction", is_final=True

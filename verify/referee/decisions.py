@@ -20,7 +20,7 @@ Decision = Sequence[tuple[int, float]]
 
 def decided(decision: Mapping[str, Any], problem: Problem) -> tuple[tuple[int, float], ...]:
     """The present values, by their places in the first stage."""
-    entries = []
+    entries: list[tuple[int, float]] = []
     for name, places, given in _declared(decision, problem):
         try:
             values = np.array(_values(given), dtype=float).ravel()

@@ -147,7 +147,7 @@ def _rows(affine: tuple[Polynomial, ...], size: int, width: int) -> Floats:
     forms = np.array([_form(each, size, width) for each in affine]).reshape(
         -1, width + 1, width + 1
     )
-    return forms[:, -1] * np.append(np.full(width, 2), 1)
+    return floats(forms[:, -1] * np.append(np.full(width, 2), 1))
 
 
 def _form(polynomial: Polynomial, size: int, width: int) -> Floats:

@@ -20,8 +20,8 @@ from verify.claims.report import Report
 from verify.claims.run import verify
 from verify.claims.truth import least
 from verify.referee.derived import SOLVERS, read_derived
-from verify.referee.judge import Bounds
 from verify.referee.reading import Reading
+from verify.referee.truth import Bounds
 from verify.strategies import instances
 
 # Ten times the error beyond which a program's value is withheld.

@@ -68,7 +68,10 @@ def oracle(problem: Problem, seconds: float = TRUTH_TIME, gap: float = SETTLED_G
         if found is not None:
             low, high = max(low, found.lower), min(high, found.upper)
         found = new if found is None else Truth(low, high)
-        if low == high or high - low <= gap * max(1, min(abs(low), abs(high))) < math.inf:
+        if (
+            low == high
+            or high - low <= gap * max(1, min(abs(float(low)), abs(float(high)))) < math.inf
+        ):
             break
     if found is None:
         raise doubt or Undecided()

@@ -14,7 +14,7 @@ import numpy as np
 from reformulate.errors import InputError
 from reformulate.problem.standard import Uncertainty, by_name
 from reformulate.problem.statement import SCENARIO
-from reformulate.rational.arrays import ONE, ZERO
+from reformulate.rational.arrays import ONE, ZERO, floats
 from reformulate.rational.polynomial import Polynomial
 from reformulate.rational.rounding import decimals
 from reformulate.spec.assumptions import compared
@@ -88,9 +88,7 @@ def support_conditions(support: Uncertainty) -> list[Condition]:
     found += map(condition, support.region.inequalities)
     found += (condition(room, "==") for room in support.region.equalities)
     for norm in support.region.norms:
-        for entry, root in zip(
-            norm.entries, decimals(np.sqrt(np.float64(norm.weights))), strict=True
-        ):
+        for entry, root in zip(norm.entries, decimals(np.sqrt(floats(norm.weights))), strict=True):
             found += (condition(norm.bound + entry * (sign * root)) for sign in (1, -1))
     return found
 
@@ -106,7 +104,9 @@ def _linear(text: str, scope: Mapping[str, Expression]) -> list[Condition]:
     found = []
     with suppress(InputError):
         for room, sign in compared(text, scope):
-            for terms in room.entries.flat if sign != ">>" else ():
+            if sign == ">>":
+                continue
+            for terms in room.entries.flat:
                 if all(len(atoms) < 2 and type(a) is Atom for atoms in terms for a in atoms):
                     linear = {atoms[0].index: c for atoms, c in terms.items() if atoms}
                     found.append(Condition(linear, terms.get((), ZERO), sign))

@@ -6,12 +6,13 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from reformulate.rational.arrays import ONE, ZERO, Exact, Extended, zeros
+from reformulate.rational.arrays import ONE, ZERO, Exact, Extended, exact, zeros
 from reformulate.rational.lp import solve_lp
+from reformulate.spec.assumptions import Sign
 from verify.strategies.dice import Dice
 
 # Powers of 2 in the denominators keep floats exact, which a proof of a refutation may need.
@@ -25,7 +26,7 @@ class Condition(NamedTuple):
 
     terms: dict[int, Fraction]
     constant: Fraction
-    sign: Literal[">=", ">", "=="] = ">="
+    sign: Sign = ">="
 
 
 class Habit(NamedTuple):
@@ -144,10 +145,12 @@ def _least(conditions: list[Condition], entry: int, sign: int) -> Extended:
 def _is_feasible(conditions: list[Condition]) -> bool:
     if not any(each.terms for each in conditions):
         signs = {">=": (0, 1), ">": (1,), "==": (0,)}
-        return all(np.sign(each.constant) in signs[each.sign] for each in conditions)
+        return all(
+            (each.constant > 0) - (each.constant < 0) in signs[each.sign] for each in conditions
+        )
     entries, A, b, equality = _rows(conditions)
     room = np.array([Fraction(each.sign == ">") for each in conditions], dtype=object)
-    cost = np.append(zeros(len(entries)), -ONE)
+    cost = exact([0] * len(entries) + [-1])
     return solve_lp(cost, np.column_stack([A, room]), b, equality=equality).value < 0
 
 

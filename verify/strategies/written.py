@@ -158,8 +158,8 @@ class WrittenFamily:
     def _values(self, symbols: Symbols, plan: _Plan, dice: Dice, edge: int) -> dict[str, Exact]:
         point, queue = PartialPoint(symbols.conditions), []
         if not point.is_possible:
-            place = self._spec.document.place("family", "assume")
-            raise _Unmet(place, "no values meet the assumptions", "remove or weaken one")
+            where = self._spec.document.place("family", "assume")
+            raise _Unmet(where, "no values meet the assumptions", "remove or weaken one")
         for name, places in symbols.places.items():
             wishes = _fitted(plan, name, places.shape)
             if name in symbols.definite and any(wish is None for wish in wishes.flat):
@@ -219,7 +219,7 @@ def _fitted(plan: _Plan, name: str, shape: tuple[int, ...]) -> Exact:
     for axis, length in enumerate(shape):
         if wishes.shape[axis] > length:
             wishes = np.delete(wishes, min(plan.cut, wishes.shape[axis] - 1), axis)
-    common = (*map(slice, map(min, wishes.shape, shape)), ...)
+    common: Any = (*map(slice, map(min, wishes.shape, shape)), ...)
     fitted[common] = wishes[common]
     return fitted
 
