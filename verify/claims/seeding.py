@@ -37,7 +37,8 @@ def run_seeded(
         verbosity=Verbosity.quiet,
     )
     with without_local_constants(), suppress(Unsatisfiable):
-        hypothesis.seed(seed)(settings(hypothesis.given(strategy)(test)))()
+        drawing: Any = hypothesis.given(strategy)
+        hypothesis.seed(seed)(settings(drawing(test)))()
 
 
 @contextmanager
