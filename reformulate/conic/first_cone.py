@@ -64,11 +64,19 @@ def first_cone(block: CopositiveBlock, pattern: Pattern) -> FirstCone:
 
 
 def useful_pairs(block: CopositiveBlock) -> Mask:
-    """Two rows that both grow along one cone of null rays can only have the multiplier 0."""
-    rows = list(block.source.rows)
+    """Two rows that both grow along one cone of null rays can only have the multiplier 0.
+
+    If the rays must vanish off the face too, so can such a row with any that the form keeps apart.
+    """
+    source, rows = block.source, list(block.source.rows)
     useful = np.ones((len(rows), len(rows)), dtype=bool)
-    for rays in block.source.rays:
-        useful &= ~np.outer(rays.moving[rows], rays.moving[rows])
+    for rays in source.rays:
+        apart = rays.moving | source.off_face.any()
+        for a, b in source.lifted if source.off_face.any() else ():
+            apart[a] &= rays.moving[a] or not rays.moving[b]
+            apart[b] &= rays.moving[b] or not rays.moving[a]
+        useless = np.outer(rays.moving[rows], apart[rows])
+        useful &= ~(useless | useless.T)
     return useful
 
 

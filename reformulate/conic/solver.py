@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from reformulate.accuracy import SOLVER_TOLERANCE
@@ -25,11 +26,12 @@ from reformulate.deadline import Deadline
 # case is not unique, every round may violate new products, so after some rounds all are unfolded.
 UNFOLDING_GROWTH = 4
 UNFOLDING_ROUNDS = 8
+TOO_SLOW = "a larger one needs a longer time limit"
 
 
 @dataclass(frozen=True)
 class ConicSolver:
-    """`most_at_first` limits the sparsest program, and `most_numbers` those that tighten it."""
+    """`most_numbers` limits the programs that tighten the sparsest one."""
 
     backend: Backend
     cone: ConeChoice
@@ -37,34 +39,35 @@ class ConicSolver:
     most_nodes: int = 10_000
     most_numbers: float = math.inf
     tolerance: float = SOLVER_TOLERANCE
-    most_at_first: float = math.inf
 
-    def outcomes(self, program: NumericProgram) -> Iterator[Outcome]:
+    def outcomes(
+        self, program: NumericProgram, growing: Callable[[], Deadline] | None = None
+    ) -> Iterator[Outcome]:
         """Solutions over growing cones; the last is that over the chosen one.
 
-        Raises `OverLimit` in place of a step that would not fit in the memory or the time.
+        Raises `OverLimit` in place of a step that would not fit in the memory or the time. Once a
+        cone is solved, `growing` gives the deadline for the larger ones.
         """
         if not program.blocks:
             solve = partial(solve_linear, backend=self.backend, deadline=self.deadline)
             yield solve_with_integers(program, solve, self.most_nodes)
         elif self.cone.is_first:
-            yield from self._tightening(program)
+            yield from self._tightening(program, growing)
         else:
             require_room(sum(numbers_needed(block, self.cone) for block in program.blocks))
             yield self._solve(
                 program, program.blocks, lambda blocks: [higher_cone(b, self.cone) for b in blocks]
             )
 
-    def _tightening(self, program: NumericProgram) -> Iterator[Outcome]:
-        parts: Parts | None = first_parts(program.blocks)
-        if (
-            math.isfinite(self.most_at_first)
-            and first_cone_numbers(parts or ()) > self.most_at_first
-        ):
-            raise OverLimit("they are slow at this size; ask for method conic")
-        while parts is not None:
-            require_room(first_cone_numbers(parts))
-            outcome = self._unfolding(program, parts)
+    def _tightening(
+        self, program: NumericProgram, growing: Callable[[], Deadline] | None
+    ) -> Iterator[Outcome]:
+        solver, parts = self, first_parts(program.blocks)
+        while True:
+            require_room(numbers := first_cone_numbers(parts))
+            began = time.monotonic()
+            outcome = solver._unfolding(program, parts)
+            seconds = time.monotonic() - began
             yield outcome
             if outcome.verdict == "unbounded":
                 return
@@ -73,10 +76,16 @@ class ConicSolver:
             if moments and outcome.side is not None:
                 solved = zip(outcome.side.cones, parts, strict=True)
                 parts = [(cone.block, pattern) for cone, (_, pattern) in solved]
-            parts = tighter_parts(parts, moments)
-            if parts is not None and self.deadline.passed:
-                raise OverLimit(self.deadline.reason)
-            if parts is not None and first_cone_numbers(parts) > self.most_numbers:
+            if (tighter := tighter_parts(parts, moments)) is None:
+                return
+            if growing and outcome.verdict == "solved":
+                solver = replace(self, deadline=growing())
+            parts, more = tighter, first_cone_numbers(tighter)
+            # The time grows at least as the numbers do.
+            is_late = solver is not self and seconds * more > solver.deadline.remaining * numbers
+            if solver.deadline.passed or is_late:
+                raise OverLimit(solver.deadline.reason if solver.deadline.passed else TOO_SLOW)
+            if more > self.most_numbers:
                 raise OverLimit("the whole first cone is slow at this size; ask for method conic")
 
     def _unfolding(self, program: NumericProgram, parts: Parts) -> Outcome:

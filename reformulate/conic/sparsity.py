@@ -35,15 +35,26 @@ def dense_pattern(block: CopositiveBlock) -> Pattern:
     return Pattern(everything, (np.flatnonzero(block.source.definite),))
 
 
+def own_pattern(block: CopositiveBlock) -> Pattern:
+    """The form's own entries. A coordinate that only products of long rows bound is left free."""
+    return chordal_extension(_own_entries(block), block.source.definite)
+
+
 def sparse_pattern(block: CopositiveBlock) -> Pattern:
     """The form's own entries, and the products that keep coordinates with no price bounded."""
-    entries = np.eye(block.order, dtype=bool)
-    entries[block.first, block.second] = entries[-1] = True
-    touches = block.slopes != 0
+    entries, touches = _own_entries(block), block.slopes != 0
     for group in bounded_groups(block, ~block.priced):
         together = np.flatnonzero(touches[group].any(axis=0))
         entries[np.ix_(together, together)] = True
-    return chordal_extension(entries | entries.T, block.source.definite)
+    return chordal_extension(entries, block.source.definite)
+
+
+def _own_entries(block: CopositiveBlock) -> Mask:
+    """A direction off the face counts only beside a null ray, so its other entries cost nothing."""
+    entries, source = np.eye(block.order, dtype=bool), block.source
+    entries[block.first, block.second] = entries[-1] = True
+    entries[np.ix_(source.off_face, source.definite | source.off_face)] = True
+    return entries | entries.T
 
 
 def bounded_groups(block: CopositiveBlock, coordinates: Mask) -> list[Ints]:
@@ -92,4 +103,12 @@ def complete(moments: Floats, pattern: Pattern) -> Floats:
         moments[:, new[:, None], old] = cross
         moments[:, old[:, None], new] = cross.transpose(0, 2, 1)
         known = np.union1d(known, clique)
+    # No cone holds a null ray's entries, so any will do: those of a regression on the known ones.
+    for ray in np.setdiff1d(np.arange(len(pattern.entries)), known):
+        shared, new = known[pattern.entries[ray, known]], known[~pattern.entries[ray, known]]
+        inverse = np.linalg.pinv(
+            moments[:, shared[:, None], shared], SOLVER_TOLERANCE, hermitian=True
+        )
+        cross = moments[:, ray, shared][:, None] @ inverse @ moments[:, shared[:, None], new]
+        moments[:, ray, new] = moments[:, new, ray] = cross[:, 0]
     return moments

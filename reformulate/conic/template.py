@@ -20,6 +20,7 @@ from reformulate.ambiguity.registry import stated_set
 from reformulate.conic.cones import ConeChoice
 from reformulate.conic.duality_gap import has_unpriced_rays
 from reformulate.conic.numeric import NumericProgram, SymbolValues, instantiate
+from reformulate.conic.obstruction import find_obstruction
 from reformulate.conic.reduction import ReducedProgram, reduce_program
 from reformulate.conic.scaling import scaled
 from reformulate.derivation.derive import Derivation
@@ -52,6 +53,10 @@ class Template:
     @cached_property
     def reduced_with_gap(self) -> ReducedProgram:
         return reduce_program(self.entries, keep_gap=True)
+
+    @cached_property
+    def obstruction(self) -> str | None:
+        return find_obstruction(self.reduced)
 
     @cached_property
     def has_unpriced_rays(self) -> bool:

@@ -5,6 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from reformulate.accuracy import VIOLATION
+from reformulate.conic.first_cone import useful_pairs
 from reformulate.conic.moments import BATCH, row_matrices
 from reformulate.conic.numeric import CopositiveBlock
 from reformulate.conic.size import first_cone_numbers
@@ -13,6 +14,7 @@ from reformulate.conic.sparsity import (
     chordal_extension,
     complete,
     dense_pattern,
+    own_pattern,
     sparse_pattern,
 )
 from reformulate.rational.arrays import Floats, Mask
@@ -23,24 +25,31 @@ Parts: TypeAlias = list[tuple[CopositiveBlock, Pattern]]
 SMALL = 40_000
 # Up to this order a sample goes straight to the whole cone.
 DENSE_ORDER = 20
+# With more numbers a solve takes several seconds, so one that is so many times smaller goes first.
+SLOW, MUCH_SMALLER = 3_000_000, 20
 
 
 def first_parts(blocks: tuple[CopositiveBlock, ...]) -> Parts:
     dense = [(block, dense_pattern(block)) for block in blocks]
     if first_cone_numbers(dense) <= SMALL:
         return dense
-    return [(block, sparse_pattern(block)) for block in blocks]
+    sparse = [(block, sparse_pattern(block)) for block in blocks]
+    if (numbers := first_cone_numbers(sparse)) > SLOW:
+        own = [(block, own_pattern(block)) for block in blocks]
+        if MUCH_SMALLER * first_cone_numbers(own) < numbers:
+            return own
+    return sparse
 
 
 def tighter_parts(parts: Parts, moments: list[Floats]) -> Parts | None:
     """None when the moments extend to a solution over the whole first cone, which they then solve.
 
-    Without moments, or with null rays, whose entries cannot be completed, everything turns dense.
+    Without moments, or with directions off the face, the next of the fixed patterns follows.
     """
     if all(pattern.is_dense for _, pattern in parts):
         return None
-    if not moments or any(block.source.rays for block, _ in parts):
-        return [(block, dense_pattern(block)) for block, _ in parts]
+    if not moments or any(block.source.off_face.any() for block, _ in parts):
+        return [(block, _next_pattern(block, pattern)) for block, pattern in parts]
     tighter: Parts = []
     changed = False
     for (block, pattern), matrices in zip(parts, moments, strict=True):
@@ -60,10 +69,19 @@ def tighter_parts(parts: Parts, moments: list[Floats]) -> Parts | None:
     return tighter if changed else None
 
 
+def _next_pattern(block: CopositiveBlock, pattern: Pattern) -> Pattern:
+    sparse = sparse_pattern(block)
+    is_larger = (sparse.entries >= pattern.entries).all() and (
+        sparse.entries > pattern.entries
+    ).any()
+    return sparse if is_larger else dense_pattern(block)
+
+
 def _wanted_entries(block: CopositiveBlock, pattern: Pattern, moments: Floats) -> dict[int, Mask]:
     """For each member that violates a product, its pattern with the worst of those added."""
     touches = (block.slopes != 0).astype(float)
     outside = touches @ ~pattern.entries[:-1, :-1] @ touches.T > 0
+    outside &= useful_pairs(block)
     wanted = {}
     for start in range(0, len(moments), BATCH):
         members = np.arange(start, min(start + BATCH, len(moments)))

@@ -3,24 +3,31 @@
 from __future__ import annotations
 
 import math
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
 
 from reformulate.accuracy import ACCURATE, is_closed
 from reformulate.conic.chordal_merging import merge_borders
+from reformulate.conic.first_cone import FirstCone, useful_pairs
 from reformulate.conic.integer import solve_with_integers
 from reformulate.conic.minimisation import Minimisation
 from reformulate.conic.numeric import NumericProgram
-from reformulate.conic.obstruction import find_obstruction
 from reformulate.conic.outcome import Outcome, solve_moments
 from reformulate.conic.size import NUMBERS_PER_TERM, OverLimit, require_room
 from reformulate.conic.solver import ConicSolver
 from reformulate.conic.template import Instance
+from reformulate.deadline import Deadline
 from reformulate.derivation.derive import Derivation, derive
 from reformulate.entries.program import Cone
 from reformulate.relation import Relation
 
 # No value in floats is claimed to be more accurate than this.
 ROUNDING = 1e-15
+UNFINISHED = "the run ended before a larger one was solved"
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,10 @@ class Reached:
     outcome: Outcome
     short: str = ""
 
+    def require_a_solve(self) -> None:
+        if self.short and self.outcome.reason == self.short:
+            raise OverLimit(self.short)
+
 
 @dataclass(frozen=True, eq=False)
 class Solved:
@@ -61,37 +72,65 @@ class Solved:
     outcome: Outcome
 
 
-def solve_down_to(solver: ConicSolver, program: NumericProgram, floor: float) -> Reached:
-    """Tighten the cone until it is whole, or the value meets one that it cannot pass."""
-    outcome = None
+def ladder(
+    solver: ConicSolver,
+    program: NumericProgram,
+    is_enough: Callable[[Outcome], bool],
+    growing: Callable[[], Deadline] | None = None,
+) -> Iterator[Reached]:
+    """The best solve after each cone, which grows until it is whole or the outcome `is_enough`.
+
+    Only the last is not `UNFINISHED`. A cone that the solver fails on leaves the one before.
+    """
+    reached = None
     terms = sum(rows.matrix.nnz for rows in program.rows)
     orders = [n for rows in program.rows if rows.cone is Cone.PSD for n in rows.sizes]
     try:
         require_room(NUMBERS_PER_TERM * terms + sum((n * (n + 1) // 2) ** 2 for n in orders))
-        for outcome in solver.outcomes(program):
-            if outcome.verdict == "solved" and is_closed(floor, outcome.copositive, ACCURATE):
+        for outcome in solver.outcomes(program, growing):
+            if outcome.verdict == "undecided" and reached and reached.outcome.verdict == "solved":
+                reached = replace(reached, short=outcome.reason)
+            else:
+                reached = Reached(outcome)
+            yield replace(reached, short=UNFINISHED)
+            if is_enough(outcome):
                 break
     except OverLimit as refusal:
-        return Reached(outcome or Outcome("undecided", reason=str(refusal)), str(refusal))
-    assert outcome is not None
-    if outcome.verdict != "undecided" or program.blocks or solver.deadline.passed:
-        return Reached(outcome)
+        last = reached.outcome if reached else Outcome("undecided", reason=str(refusal))
+        yield Reached(last, str(refusal))
+        return
+    assert reached is not None
+    if reached.outcome.verdict == "undecided" and not (program.blocks or solver.deadline.passed):
+        # A solver that stalls on a program often finishes its dual, which is scaled as well.
+        def through_dual(node: NumericProgram) -> Outcome:
+            outcome = solve_moments(node, (), lambda _: [], solver.backend, solver.deadline)
+            return replace(outcome, side=None, report=None)
 
-    # A solver that stalls on a program often finishes its dual, which is scaled as well.
-    def through_dual(node: NumericProgram) -> Outcome:
-        outcome = solve_moments(node, (), lambda _: [], solver.backend, solver.deadline)
-        return replace(outcome, side=None, report=None)
+        again = solve_with_integers(program, through_dual, solver.most_nodes)
+        reached = Reached(again) if again.verdict == "solved" else reached
+    yield reached
 
-    again = solve_with_integers(program, through_dual, solver.most_nodes)
-    return Reached(again if again.verdict == "solved" else outcome)
+
+def solve_down_to(solver: ConicSolver, program: NumericProgram, floor: float) -> Reached:
+    """Tighten the cone until it is whole, or the value meets one that it cannot pass."""
+    return deque(ladder(solver, program, partial(_meets, floor)), maxlen=1).pop()
+
+
+def _meets(floor: float, outcome: Outcome) -> bool:
+    return outcome.verdict == "solved" and is_closed(floor, outcome.copositive, ACCURATE)
 
 
 def both_values(
-    derivation: Derivation, instance: Instance, solver: ConicSolver, on_face: Reached
+    derivation: Derivation,
+    instance: Instance,
+    solver: ConicSolver,
+    on_face: Reached,
+    with_gap: Callable[[], Reached] | None = None,
 ) -> dict[str, ProgramValue]:
     """Of a problem's copositive program and of its dual, each related to the true value."""
     dualised = derive(derivation.problem, program="completely-positive", delta=derivation.delta)
-    primal, dual = _primal_value(instance, solver, on_face), _dual_value(instance, solver, on_face)
+    primal = _primal_value(instance, solver, on_face, with_gap=with_gap)
+    dual = _dual_value(instance, solver, on_face)
     if not derivation.structure.is_lifted:
         is_linear = all(r.cone in (Cone.ZERO, Cone.NONNEGATIVE) for r in instance.on_face.rows)
         kind = "linear" if is_linear else "conic"
@@ -101,6 +140,44 @@ def both_values(
         "copositive": replace(primal, relation=derivation.relation.then(primal.relation)),
         "completely_positive": replace(dual, relation=dualised.relation.then(dual.relation)),
     }
+
+
+def growing_values(
+    derivation: Derivation,
+    instance: Instance,
+    solver: ConicSolver,
+    meets_lower: Callable[[float], bool],
+    growing: Callable[[], Deadline],
+) -> Iterator[tuple[Reached, dict[str, ProgramValue], bool]]:
+    """The face's solve and `both_values` over each larger cone, and whether that is the last.
+
+    All cones but the first of each side end by the deadline that `growing` first gives.
+    """
+    growing, gap = cache(growing), list[Reached]()
+
+    def is_enough(outcome: Outcome) -> bool:
+        return outcome.verdict == "solved" and meets_lower(outcome.copositive)
+
+    def meets_face(outcome: Outcome) -> bool:
+        return is_enough(outcome) or (not face.short and _meets(face.outcome.copositive, outcome))
+
+    gaps = cache(lambda: ladder(solver, instance.with_gap, meets_face, growing))
+
+    def with_gap() -> Reached:
+        if not gap:
+            gap.append(next(gaps()))
+        return gap[0]
+
+    def step() -> tuple[Reached, dict[str, ProgramValue], bool]:
+        values = both_values(derivation, instance, solver, face, with_gap)
+        return face, values, all(each.short != UNFINISHED for each in (face, *gap))
+
+    for face in ladder(solver, instance.on_face, is_enough, growing):  # noqa: B007
+        yield step()
+    # The copositive side's own cones seldom gain much, so they come last.
+    for reached in gaps() if gap else ():
+        gap[0] = reached
+        yield step()
 
 
 def solve_minimisation(source: Minimisation, solver: ConicSolver) -> Solved:
@@ -126,12 +203,16 @@ def _dual_value(instance: Instance, solver: ConicSolver, on_face: Reached) -> Pr
 
 
 def _primal_value(
-    instance: Instance, solver: ConicSolver, on_face: Reached, sign: int = 1
+    instance: Instance,
+    solver: ConicSolver,
+    on_face: Reached,
+    sign: int = 1,
+    with_gap: Callable[[], Reached] | None = None,
 ) -> ProgramValue:
     """The face keeps it only if there is no duality gap. `sign` is for numbers in the status."""
     template, outcome = instance.template, on_face.outcome
     relation = template.relation_over(solver.cone)
-    if obstruction := find_obstruction(template.reduced):
+    if obstruction := template.obstruction:
         return ProgramValue(math.inf, relation, f"infeasible, by an exact argument: {obstruction}")
     if outcome.verdict in ("solved", "unbounded"):
         has_null_rays = template.reduced.has_null_rays
@@ -141,12 +222,22 @@ def _primal_value(
             return ProgramValue(None, relation, f"undecided, because {reason}; it is {bound}")
         if has_null_rays:
             floor = -math.inf if on_face.short else outcome.copositive
-            on_face = solve_down_to(solver, instance.with_gap, floor)
+            on_face = with_gap() if with_gap else solve_down_to(solver, instance.with_gap, floor)
     return _reported(on_face, on_face.outcome.copositive, relation)
 
 
 def _about(value: float) -> str:
     return f"about {round(value, 7) + 0.0:.7g}" if math.isfinite(value) else str(value)
+
+
+def _name(outcome: Outcome) -> str:
+    cones = [c for c in outcome.side.cones if isinstance(c, FirstCone)] if outcome.side else []
+    if not cones:
+        return ""
+    kept = sum(cone.used.size for cone in cones)
+    every = sum(len(c.used) * np.triu(useful_pairs(c.block), 1).sum() for c in cones)
+    order = max(len(clique) for cone in cones for clique in cone.pattern.cliques)
+    return f" ({kept:,} of the {every:,} products of rows, and PSD blocks of order {order} at most)"
 
 
 def _reported(reached: Reached, value: float, relation: Relation) -> ProgramValue:
@@ -159,5 +250,5 @@ def _reported(reached: Reached, value: float, relation: Relation) -> ProgramValu
         status = "infinite, by a ray of the solver's that holds in floating point"
     if reached.short:
         relation = relation.then(Relation.UPPER)
-        status += f", over a sparser cone, because {reached.short}"
+        status += f", over a sparser cone{_name(outcome)}, because {reached.short}"
     return ProgramValue(value + 0.0, relation, status)

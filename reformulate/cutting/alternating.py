@@ -27,6 +27,7 @@ from reformulate.deadline import Deadline
 from reformulate.entries.program import Cone
 from reformulate.errors import Undecided
 from reformulate.proofs.lower_terms import Cut
+from reformulate.proofs.tables import Tables
 from reformulate.rational.arrays import Exact, Floats, floats, zeros
 
 # The fewest climbs from known starts in a round, those from random ones, and the steps of each.
@@ -228,12 +229,15 @@ class AlternatingPricing(Pricing):
     def majorant(
         self, trial: Trial, x: Exact, theta: Fraction, margin: float, master: Master
     ) -> Rounded | None:
-        tables = self.model.tables
-        balance = Polyhedron(
-            tables.G.T, zeros(tables.G.shape[1]), np.ones(tables.G.shape[1], bool), tables.signed
-        )
-        y = balance.snap(trial.point.y) if tables.size else zeros(0)
+        y = balanced(self.model.tables, trial.point.y)
         return None if y is None else Rounded(y, raised(trial.levels, margin))
+
+
+def balanced(tables: Tables, y: Floats) -> Exact | None:
+    """Exact multipliers near these, with their signs and with `G'y = 0`."""
+    count = tables.G.shape[1]
+    balance = Polyhedron(tables.G.T, zeros(count), np.ones(count, bool), tables.signed)
+    return balance.snap(y) if tables.size else zeros(0)
 
 
 class _CellProgram:

@@ -33,6 +33,8 @@ from reformulate.rational.sparse import Vector
 SECONDS_AN_ENTRY, TIMED_NODES = 1e-6, 30
 # What a node costs that was proved before, and a margin: a proof that is late is worth nothing.
 PROVING_AGAIN, CAUTION = 0.4, 1.25
+# The trees of one proof hold about so many numbers at most, well within a certificate's limits.
+MOST_NUMBERS = 8_000_000
 
 
 class Orders(NamedTuple):
@@ -92,18 +94,15 @@ class Forest:
             for group in np.unique(leaders).tolist()
             for piece in range(len(self.model.slopes))
         ]
+        self.most_nodes = MOST_NUMBERS // (2 * tables.K + 10) // len(self.places)
 
     def targets(self, levels: Floats) -> dict[Place, float]:
         """For each tree, the bound that keeps all of its groups within these levels."""
-        model, found = self.model, dict[Place, float]()
-        offsets = model.intercepts - model.slopes * float(self.theta)
-        for cell, (leaders, priced) in enumerate(zip(self.leaders, self._priced, strict=True)):
-            least = np.full(len(levels), np.inf)
-            np.minimum.at(least, leaders, levels - priced[2])
-            for group in np.unique(leaders).tolist():
-                for piece, offset in enumerate(offsets.tolist()):
-                    found[Place(cell, piece, group)] = least[group] - offset
-        return found
+        offsets = self.model.intercepts - self.model.slopes * float(self.theta)
+        least = np.full((len(self.cells), len(levels)), np.inf)
+        for own, leaders, priced in zip(least, self.leaders, self._priced, strict=True):
+            np.minimum.at(own, leaders, levels - priced[2])
+        return {p: least[p.cell, p.group] - offsets[p.piece] for p in self.places}
 
     @cached_property
     def responses(self) -> list[list[Vector | None]]:

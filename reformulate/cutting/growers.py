@@ -58,7 +58,7 @@ class Growers(ExitStack):
         slots = self._slots()
         count = min(len(slots), len(forest.places))
         if count < 2 or seconds < LEAST_SECONDS:
-            yield from _grow(forest, targets, orders, seconds, deadline)
+            yield from grow_here(forest, targets, orders, seconds, deadline)
             return
         point, times = (
             (forest.x, forest.theta, forest.y),
@@ -79,7 +79,7 @@ class Growers(ExitStack):
                     yield from grown or ()
 
 
-def _grow(
+def grow_here(
     forest: Forest,
     targets: Mapping[Place, float],
     orders: Orders,
@@ -122,6 +122,6 @@ class _Grower:
         if held is None or [*held.x, held.theta, *held.y] != [*x, theta, *y]:
             held = self.forest = Forest(self.cells or [], x, theta, y)
         with suppress(Undecided):
-            for each in _grow(held, targets, orders, seconds, Deadline.after(remaining)):
+            for each in grow_here(held, targets, orders, seconds, Deadline.after(remaining)):
                 found.append(each)
         return found

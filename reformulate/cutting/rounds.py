@@ -2,7 +2,7 @@
 
 The master and a local search raise the lower bound. Branch and bound at their best decision lowers
 the upper one, and hands back any scenario that the local search missed. Each gets slices of time
-that grow, and every slice ends with a proof.
+that grow. A slice ends with a proof if that gains enough, or if the time is nearly up.
 """
 
 from __future__ import annotations
@@ -49,8 +49,6 @@ SAFE_SHARE = 0.8
 # Relative to max(1, |value|): how far a tree's bound may stay above the worst pair found, and by
 # how much another decision must be better to be worth new trees. Together they close the bracket.
 TREE_GAP, WORTH_NEW_TREES = OPTIMAL_GAP / 10, OPTIMAL_GAP / 3
-# The trees of one proof hold about so many numbers at most, well within a certificate's limits.
-MOST_NUMBERS = 8_000_000
 # Decisions in a row whose trees may turn out infinite without teaching the master anything.
 MOST_FAILURES = 3
 
@@ -81,6 +79,14 @@ class Rounds(Stages):
 
     def first_bounds(self) -> None:
         """Any proved bounds, and a decision."""
+        search, seconds = self._new_search(), FIRST_SLICE
+        while not (search.incumbent or self._is_settled):
+            self.deadline.check()
+            self._raise(seconds)
+            seconds *= GROWTH
+        self._lower(0.0)
+
+    def _new_search(self) -> Generation:
         model, induced = self._model, Induced(self._model, self.deadline, lists_rays=False)
         x = snapped(model, np.zeros(len(model.c)), [])
         if x is None:
@@ -92,12 +98,7 @@ class Rounds(Stages):
         else:
             pricing = pricing_for(induced, LOCAL, floats(x))
         self._search = Generation(pricing, floats(x), math.inf, self.deadline, self._report)
-        seconds = FIRST_SLICE
-        while not (self._search.incumbent or self._is_settled):
-            self.deadline.check()
-            self._raise(seconds)
-            seconds *= GROWTH
-        self._lower(0.0)
+        return self._search
 
     def improve(self) -> None:
         search, seconds = self._search, FIRST_SLICE
@@ -193,8 +194,7 @@ class Rounds(Stages):
         # A forest's first slice mostly shows what the local search missed, and then it is dropped.
         is_due = is_last or self.bracket.upper == math.inf or seconds > UNPROVED_SECONDS
         is_due |= bool(self._grown) and seconds * (1 + GROWTH) ** 2 > self.deadline.remaining
-        most = MOST_NUMBERS // (2 * self._model.tables.K + 10) // len(targets)
-        orders = Orders(TREE_GAP * scale, most, is_due or bool(self._grown), is_due)
+        orders = Orders(TREE_GAP * scale, forest.most_nodes, is_due or bool(self._grown), is_due)
         jobs, known = {place: targets[place] for place in self._open_places}, self.bracket.upper
         try:
             for place, grown in self._growers.grow(forest, jobs, orders, seconds, self.deadline):

@@ -5,24 +5,29 @@ from collections.abc import Callable
 
 import numpy as np
 
+from reformulate.cutting.alternating import balanced
 from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.cell_pricing import pricing_for
 from reformulate.cutting.decisions import repaired_or_cuts
-from reformulate.cutting.float_problem import FloatProblem
+from reformulate.cutting.float_problem import FloatProblem, Point
+from reformulate.cutting.forest import Forest, Orders
 from reformulate.cutting.generation import Generation
-from reformulate.cutting.growers import Growers
+from reformulate.cutting.growers import Growers, grow_here
 from reformulate.cutting.induced import Induced
 from reformulate.cutting.lower_bound import LowerProver
 from reformulate.cutting.pricing import AFFORDABLE
-from reformulate.cutting.rounds import Rounds
+from reformulate.cutting.rounds import SAFE_SHARE, TREE_GAP, Rounds
+from reformulate.cutting.separable_cells import SeparableCells
 from reformulate.cutting.stages import NEAR, Progress, Stages, short_of
 from reformulate.cutting.start import Start
 from reformulate.deadline import NEVER, Deadline
 from reformulate.problem.standard import Problem
 from reformulate.proofs.lower import LowerProof
 from reformulate.proofs.lower_weights import refutation
+from reformulate.proofs.trees import TreeProof
 from reformulate.proofs.upper import UpperProof
-from reformulate.rational.arrays import Extended
+from reformulate.rational.arrays import Exact, Extended, Floats
+from reformulate.rational.rounding import decimal_within
 from reformulate.workers.pools import Where
 
 __all__ = ["Bracket", "bound_below", "refuted", "solve_exactly", "solve_in_rounds"]
@@ -73,6 +78,20 @@ def solve_in_rounds(
         rounds = Rounds(problem, deadline, progress, publish, growers)
         rounds.run(rounds.first_bounds, *[rounds.improve] * (not only_first))
     return rounds.finished(rounds.bracket.lower if only_first else rounds.bracket.upper)
+
+
+def prove_by_trees(
+    cells: list[SeparableCells], x: Exact, point: Point, levels: Floats, deadline: Deadline
+) -> TreeProof | None:
+    """The cost of `x` at the point's multipliers, by trees that stop once they reach `levels`."""
+    model = cells[0].model
+    scale = max(1.0, abs(model.objective(point, levels)))
+    if (y := balanced(model.tables, point.y)) is None:
+        return None
+    forest = Forest(cells, x, decimal_within(point.theta, NEAR * scale / 10), y)
+    orders = Orders(TREE_GAP * scale, forest.most_nodes, proves_closed=True, proves_open=True)
+    seconds = SAFE_SHARE * deadline.remaining
+    return forest.proof(dict(grow_here(forest, forest.targets(levels), orders, seconds, deadline)))
 
 
 def bound_below(

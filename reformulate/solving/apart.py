@@ -109,7 +109,7 @@ class Apart:
             elif subject == "progress":
                 self._progress = content
             elif subject == "programs":
-                self._routes.programs = content
+                self._routes.programs, self._routes.programs_may_fall = content
             else:
                 notes = tuple(note for note in content.notes if note.kind not in self._unheard)
                 self._routes.merge(replace(content, notes=notes))
@@ -128,7 +128,7 @@ def _serve(plan: Plan, routes: Routes) -> None:
             news = replace(news, lower=-np.inf, lower_proof=None, worst_case=())
         if bracket.upper_proof is not None and bracket.upper_proof is sent.upper_proof:
             news = replace(news, upper=np.inf, upper_proof=None)
-        tell(("programs", routes.programs))
+        tell(("programs", (routes.programs, routes.programs_may_fall)))
         tell(("bracket", news))
         sent = bracket
 

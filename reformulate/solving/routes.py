@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -16,16 +17,15 @@ from reformulate.conic.atoms import start_from
 from reformulate.conic.minimisation import minimisation
 from reformulate.conic.multipliers import Multipliers
 from reformulate.conic.outcome import Outcome
-from reformulate.conic.size import OverLimit, first_cone_numbers
 from reformulate.conic.solver import ConicSolver
 from reformulate.conic.template import Instance
-from reformulate.conic.tightening import first_parts
 from reformulate.conic.upper_bound import certified_upper, estimated_upper, rounded_decision
 from reformulate.conic.values import (
     ROUNDING,
     ProgramValue,
     Reached,
     both_values,
+    ladder,
     solve_down_to,
     solve_minimisation,
 )
@@ -51,9 +51,6 @@ WORTH_A_PROOF = 1e-4
 SOLVER_SHARE = 0.7
 # Seconds for which the proof of a bound that came last may split cones, if there is no time limit.
 SPLITTING_SECONDS = 20
-# Programs with more numbers take over ten seconds, which a closed bracket does not wait for.
-WORTH_WAITING = 4_000_000
-NODES_EXPECTED = 10
 SLOWER_THAN_BOUNDS = "they take longer than the bounds did; ask for method conic"
 PROGRAMS = ("copositive", "completely_positive")
 
@@ -72,6 +69,8 @@ class Routes:
     workers: Where = field(default_factory=Where)
     bracket: Bracket = field(default_factory=Bracket)
     programs: dict[str, ProgramValue] = field(default_factory=dict)
+    # A larger cone is being solved.
+    programs_may_fall: bool = False
     start: Start | None = None
     # The solver found the conic program unbounded, or could not solve it.
     may_fall: bool = False
@@ -101,11 +100,10 @@ class Routes:
 
     def without_programs(self, reason: str) -> None:
         """Until they have values, say why not."""
-        unsolved = ProgramValue(None, Relation.NEITHER, f"undecided, because {reason}")
-        self._report(self.programs or dict.fromkeys(PROGRAMS, unsolved))
+        self.report(self.programs or unsolved(f"undecided, because {reason}"))
 
-    def _report(self, programs: dict[str, ProgramValue]) -> None:
-        self.programs = programs
+    def report(self, programs: dict[str, ProgramValue], *, is_last: bool = True) -> None:
+        self.programs, self.programs_may_fall = programs, not is_last
         if self.publish:
             self.publish()
 
@@ -118,26 +116,19 @@ class Routes:
         With `branch`, the proof of that bound may split the polyhedron. Raises `OverLimit` if not
         even the sparsest program fits.
         """
-        self._tell("deriving")
+        self.tell("deriving")
         derivation = derive(self.problem)
         instance = Instance.derived(derivation)
         unknowns = Multipliers(derivation, instance, instance.on_face)
-        self._tell("solving the conic programs")
-        # Beside the trees, which will mostly bring the bounds, the values come first.
-        is_beside = math.isfinite(self.solver.most_at_first)
-        solves = NODES_EXPECTED if self.problem.first_stage.integer.any() else 1
-        blocks = instance.on_face.blocks
-        if is_beside and solves * first_cone_numbers(first_parts(blocks)) > WORTH_WAITING:
-            self.without_programs(SLOWER_THAN_BOUNDS)
-        seeks_bounds = self.model.is_plain or not derivation.structure.is_lifted
-        if seeks_bounds and not is_beside:
+        self.tell("solving the conic programs")
+        if self.model.is_plain or not derivation.structure.is_lifted:
             reached = self._until_bounds_meet(unknowns, branch)
             self.may_fall = reached.outcome.may_fall
         else:
-            reached = self._to_whole_cone(unknowns, branch, branch or is_beside)
+            reached = self._to_whole_cone(unknowns, branch)
         if report:
-            self._report(both_values(derivation, instance, self.solver, reached))
-        if self.postponed and (is_beside or math.isfinite(self.solver.deadline.moment)):
+            self.report(both_values(derivation, instance, self.solver, reached))
+        if self.postponed and math.isfinite(self.solver.deadline.moment):
             # The exact route may use up the time, so what is quick to prove comes first.
             self._bound_above(*self.postponed, self._hurried(False).deadline, branch=False)
         if reached.outcome.verdict == "undecided" and self.bracket.upper == math.inf:
@@ -145,38 +136,34 @@ class Routes:
 
     def _until_bounds_meet(self, unknowns: Multipliers, branch: bool) -> Reached:
         """Where a worst case is quickly found from the moments, it can spare the larger cones."""
-        reached = None
-        try:
-            for outcome in self._hurried(branch).outcomes(unknowns.program):
-                reached = Reached(outcome)
-                if self.problem.is_sample_average or self._meets_lower(unknowns, outcome, branch):
-                    break
-                self._tell("solving over a larger cone")
-        except OverLimit as refusal:
-            if reached is None:
-                raise
-            reached = replace(reached, short=str(refusal))
-        assert reached is not None
+
+        def is_enough(outcome: Outcome) -> bool:
+            if self.problem.is_sample_average or self._meets_lower(unknowns, outcome, branch):
+                return True
+            self.tell("solving over a larger cone")
+            return False
+
+        reached = deque(ladder(self._hurried(branch), unknowns.program, is_enough), maxlen=1).pop()
+        reached.require_a_solve()
         return reached
 
-    def _to_whole_cone(self, unknowns: Multipliers, is_last: bool, has_time: bool) -> Reached:
+    def _to_whole_cone(self, unknowns: Multipliers, is_last: bool) -> Reached:
         """Elsewhere a worst case costs as much as the exact route, which proves both bounds."""
-        solver = self._hurried(has_time)
+        solver = self._hurried(is_last)
         if is_last and self.certify:
             # Mending the solver's error costs more with many multipliers than with one price.
             solver = replace(solver, tolerance=FINEST_TOLERANCE)
         reached = solve_down_to(solver, unknowns.program, -math.inf)
         outcome = reached.outcome
-        if reached.short and outcome.reason == reached.short:
-            raise OverLimit(reached.short)
+        reached.require_a_solve()
         # Without proofs, the method conic stays quick where the solver merely failed.
         self.may_fall = outcome.may_fall if self.certify else outcome.verdict == "unbounded"
         if not is_last:
             self.postponed = unknowns, outcome
             return reached
-        self._bound_above(unknowns, outcome, self._splitting_deadline, branch=True)
+        self._bound_above(unknowns, outcome, self.splitting_deadline, branch=True)
         if self.certify:
-            self._bound_below(outcome)
+            self._seek_worst_case(outcome, self.solver.deadline)
         else:
             text = "No lower bound was sought, because no proof was asked for."
             self.note(Note(NoteKind.OPEN_GAP, text))
@@ -184,10 +171,10 @@ class Routes:
 
     def through_form(self, form: str, derivation: Derivation, *, branch: bool) -> None:
         """The same from an alternative form, whose price and levels are those of the proof."""
-        self._tell(f"solving the form {form}")
+        self.tell(f"solving the form {form}")
         source = minimisation(derivation)
         solved = solve_minimisation(source, self.solver)
-        self._report({form.replace("-", "_"): solved.value})
+        self.report({form.replace("-", "_"): solved.value})
         self.may_fall = solved.outcome.may_fall
         self._meets_lower(
             Multipliers(derivation, source.instance, solved.program), solved.outcome, branch
@@ -197,30 +184,30 @@ class Routes:
 
     def perturbed(self, delta: Fraction) -> None:
         """The programs with delta, which bound nothing over a tractable cone."""
-        self._tell("solving the conic programs with delta")
+        self.tell("solving the conic programs with delta")
         derivation = derive(self.problem, delta=delta)
         instance = Instance.derived(derivation)
         reached = solve_down_to(self.solver, instance.on_face, -math.inf)
-        self._report(both_values(derivation, instance, self.solver, reached))
+        self.report(both_values(derivation, instance, self.solver, reached))
 
     def in_rounds(self, deadline: Deadline, *, only_first: bool = False) -> None:
         stage = "finding first bounds" if only_first else "branching"
-        self._tell(stage)
+        self.tell(stage)
         found = solve_in_rounds(
             self.problem,
-            lambda bracket: self._take(replace(bracket, notes=(), interrupted=False)),
+            lambda bracket: self.take(replace(bracket, notes=(), interrupted=False)),
             where=self.workers,
             only_first=only_first,
             deadline=deadline,
             progress=self._relay(stage),
         )
-        self._take(replace(found, notes=()) if only_first else found)
+        self.take(replace(found, notes=()) if only_first else found)
 
     def as_linear_program(self, *, report: bool) -> None:
         """A sample average. Its derived program is this LP, so bounds that meet give its value."""
-        self._tell("solving the linear program")
+        self.tell("solving the linear program")
         try:
-            solve_sample_average(self.model, self._take, self.solver.deadline)
+            solve_sample_average(self.model, self.take, self.solver.deadline)
         except Undecided as reason:
             self.note_failure("The linear program gave no bound", reason)
         if report and self.is_done and not self.problem.first_stage.integer.any():
@@ -228,14 +215,16 @@ class Routes:
             status = f"solved to within {max(gap, ROUNDING):.0e}"
             sides = derive(self.problem), derive(self.problem, program="completely-positive")
             kinds = "a linear program", "its linear dual"
+            # The upper proof is a point of the program, and the lower proof one of its dual.
+            ends = float(self.bracket.upper), float(self.bracket.lower)
             values = {
-                name: ProgramValue(float(self.bracket.lower), side.relation, f"{status}; {kind}")
-                for name, side, kind in zip(PROGRAMS, sides, kinds, strict=True)
+                name: ProgramValue(end, side.relation, f"{status}; {kind}")
+                for name, end, side, kind in zip(PROGRAMS, ends, sides, kinds, strict=True)
             }
-            self._report(values)
+            self.report(values)
 
     def exactly(self) -> None:
-        self._tell("closing the gap")
+        self.tell("closing the gap")
         found = solve_exactly(
             self.problem,
             start=self.start,
@@ -245,9 +234,9 @@ class Routes:
         )
         # Its notes are the last word on what is still missing.
         self.bracket = replace(self.bracket, notes=())
-        self._take(found)
+        self.take(found)
         if self.postponed and not self.is_done:
-            self._bound_above(*self.postponed, self._splitting_deadline, branch=True)
+            self._bound_above(*self.postponed, self.splitting_deadline, branch=True)
 
     def confirm_falling(self) -> None:
         """A solver's ray proves nothing, so the exact route does. Only `-inf` is taken from it."""
@@ -273,8 +262,7 @@ class Routes:
         self._bound_above(unknowns, outcome, self.solver.deadline, branch)
         solved = outcome.verdict == "solved"
         if not (solved and is_closed(self.bracket.lower, outcome.copositive, ACCURATE)):
-            self.start = start_from(outcome, unknowns, self.problem.uncertainty.size) or self.start
-            self._bound_below(outcome)
+            self.bound_below(unknowns, outcome, self.solver.deadline)
         reference = outcome.copositive if solved or outcome.verdict == "infeasible" else math.inf
         return is_closed(self.bracket.lower, reference, OPTIMAL_GAP / 2)
 
@@ -287,24 +275,29 @@ class Routes:
         induced = Induced(self.model, deadline)
         x = rounded_decision(induced, unknowns.program, outcome)
         if x is not None:
-            self._take(estimated_upper(outcome, x))
+            self.take(estimated_upper(outcome, x))
         if x is not None and self.certify:
-            self._tell("proving the upper bound")
-            self._take(certified_upper(induced, unknowns, outcome, x, branch=branch))
+            self.tell("proving the upper bound")
+            self.take(certified_upper(induced, unknowns, outcome, x, branch=branch))
 
-    def _bound_below(self, outcome: Outcome) -> None:
-        self._tell("seeking the worst case")
+    def bound_below(self, unknowns: Multipliers, outcome: Outcome, deadline: Deadline) -> None:
+        """From the atoms that the moments suggest."""
+        self.start = start_from(outcome, unknowns, self.problem.uncertainty.size) or self.start
+        self._seek_worst_case(outcome, deadline)
+
+    def _seek_worst_case(self, outcome: Outcome, deadline: Deadline) -> None:
+        self.tell("seeking the worst case")
         found = bound_below(
             self.problem,
             start=self.start,
             target=outcome.copositive if outcome.verdict == "solved" else None,
-            deadline=self.solver.deadline,
+            deadline=deadline,
             progress=self._relay("seeking the worst case"),
         )
-        self._take(replace(found, upper=math.inf, upper_proof=None))
+        self.take(replace(found, upper=math.inf, upper_proof=None))
 
     @property
-    def _splitting_deadline(self) -> Deadline:
+    def splitting_deadline(self) -> Deadline:
         deadline, reason = self.solver.deadline, f"the proof takes over {SPLITTING_SECONDS} s"
         return (
             deadline.within(SPLITTING_SECONDS, reason) if math.isinf(deadline.moment) else deadline
@@ -315,14 +308,14 @@ class Routes:
         share = SOLVER_SHARE if conic_only else SOLVER_SHARE / 2
         return replace(self.solver, deadline=self.solver.deadline.share(share))
 
-    def _take(self, found: Bracket) -> None:
+    def take(self, found: Bracket) -> None:
         self.merge(found)
         if self.publish:
             self.publish()
         if found.interrupted:
             raise KeyboardInterrupt
 
-    def _tell(self, stage: str) -> None:
+    def tell(self, stage: str) -> None:
         if self.progress is not None:
             self.progress(stage, float(self.bracket.lower), float(self.bracket.upper))
 
@@ -333,6 +326,10 @@ class Routes:
         return lambda lower, upper: progress(
             stage, max(lower, float(bracket.lower)), min(upper, float(bracket.upper))
         )
+
+
+def unsolved(status: str, names: Iterable[str] = PROGRAMS) -> dict[str, ProgramValue]:
+    return dict.fromkeys(names, ProgramValue(None, Relation.NEITHER, status))
 
 
 def merged(held: Bracket, found: Bracket) -> Bracket:

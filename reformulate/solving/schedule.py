@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Literal
 
+from reformulate.accuracy import is_closed
 from reformulate.conic.size import OverLimit
 from reformulate.cutting.emptiness import require_distribution
 from reformulate.derivation.alternatives import derive_form
@@ -15,16 +16,16 @@ from reformulate.errors import InputError, Undecided
 from reformulate.notes import NoteKind, because
 from reformulate.solving.apart import Apart
 from reformulate.solving.idle_bounds import run_presolved
+from reformulate.solving.large_programs import LargePrograms
 from reformulate.solving.routes import Routes
 from reformulate.solving.sizes import HEAVY, LIGHT, entries, suits_trees
 from reformulate.workers.serving import in_worker
 
 Method = Literal["auto", "conic", "exact"]
 
-# Seconds from the start for which a closed bracket waits for the programs' values.
-PROGRAM_SECONDS = 12
-# The numbers in a conic program that runs beside the trees: about 1.2 GB.
-NUMBERS_BESIDE = 20_000_000
+# Seconds from the start for which a closed bracket waits for the programs to have values, and for
+# those over larger cones.
+PROGRAM_SECONDS, LARGER_CONE_SECONDS = 12, 4
 # The share of a time limit in which the first bounds must come, where other routes are to follow.
 FIRST_SHARE = 0.6
 
@@ -85,10 +86,9 @@ def _trees_beside_the_rest(request: Request, routes: Routes) -> None:
     """No shape tells whether a cone will be tight or a list short, so those get the other core."""
     asked = request.form or request.delta is not None or not routes.solver.cone.is_first
     wants_programs = bool(asked) or request.method == "auto"
-    patience = routes.solver.deadline
+    waits = [routes.solver.deadline] * 2
     if not asked:
-        patience = patience.within(PROGRAM_SECONDS, "")
-        routes.solver = replace(routes.solver, most_at_first=NUMBERS_BESIDE)
+        waits = [waits[0].within(most, "") for most in (PROGRAM_SECONDS, LARGER_CONE_SECONDS)]
     plans = {"The route through the cones": partial(_by_cones_and_lists, request)}
     if wants_programs:
         plans["The exact route"] = partial(_by_cones_and_lists, Request("exact", None, None))
@@ -97,7 +97,20 @@ def _trees_beside_the_rest(request: Request, routes: Routes) -> None:
         routes.in_rounds(replace(routes.solver.deadline, event=apart.closed))
         apart.wait(lambda: routes.is_done)
         if wants_programs:
-            apart.wait(lambda: bool(routes.programs), patience)
+            apart.wait(lambda: not _programs_may_change(routes, any_cone=True), waits[0])
+            apart.wait(lambda: not _programs_may_change(routes, any_cone=False), waits[1])
+
+
+def _programs_may_change(routes: Routes, *, any_cone: bool) -> bool:
+    """A value that meets the lower bound is that of every larger cone."""
+
+    def is_settled(value: float | None) -> bool:
+        if value is None or value == math.inf:
+            return False
+        return any_cone or is_closed(routes.bracket.lower, value)
+
+    values = [program.value for program in routes.programs.values()]
+    return not values or (routes.programs_may_fall and not all(map(is_settled, values)))
 
 
 def _by_cones_and_lists(request: Request, routes: Routes) -> None:
@@ -121,7 +134,10 @@ def _derived_programs(routes: Routes, method: Method, delta: Fraction | None) ->
     try:
         if delta is not None:
             routes.perturbed(delta)
-        if method != "exact" or not routes.solver.cone.is_first:
+        is_usual = delta is None and routes.solver.cone.is_first
+        if is_usual and method != "exact" and suits_trees(routes.model):
+            LargePrograms(routes, alone=conic).solve()
+        elif method != "exact" or not routes.solver.cone.is_first:
             routes.through_cone(branch=conic, report=delta is None)
     except Undecided as reason:
         if conic and isinstance(reason, OverLimit):

@@ -11,7 +11,6 @@ import numpy as np
 from reformulate.backends.registry import get_backend
 from reformulate.conic.cones import ConeChoice
 from reformulate.conic.solver import ConicSolver
-from reformulate.conic.values import ProgramValue
 from reformulate.deadline import Deadline
 from reformulate.derivation.alternatives import derive_form
 from reformulate.errors import InputError
@@ -20,9 +19,8 @@ from reformulate.problem.numbers import exact_number
 from reformulate.problem.overrides import require_numbers, with_fixed, with_radius
 from reformulate.problem.standard import Problem
 from reformulate.problem.validation import require_well_posed
-from reformulate.relation import Relation
 from reformulate.solving.explanation import final_notes
-from reformulate.solving.routes import PROGRAMS, SLOWER_THAN_BOUNDS, Progress, Routes
+from reformulate.solving.routes import PROGRAMS, SLOWER_THAN_BOUNDS, Progress, Routes, unsolved
 from reformulate.solving.schedule import Method, Request, run
 from reformulate.solving.solution import Solution, solution_of
 from reformulate.solving.vetting import vetted
@@ -95,7 +93,7 @@ def solve(
         lost = (note for note in routes.bracket.notes if note.kind is NoteKind.ROUTE_FAILED)
         status = next((f"undecided. {note}" for note in lost), f"undecided, because {missing}")
         names = [form.replace("-", "_")] if form else PROGRAMS
-        routes.programs = dict.fromkeys(names, ProgramValue(None, Relation.NEITHER, status))
+        routes.programs = unsolved(status, names)
     bracket = replace(routes.bracket, notes=final_notes(routes, conic_only=method == "conic"))
     programs = {name: vetted(value, bracket) for name, value in routes.programs.items()}
     return solution_of(problem, bracket, programs)

@@ -7,7 +7,7 @@ from functools import cache
 import pytest
 
 import reformulate
-from reformulate.cutting import forest, rounds
+from reformulate.cutting import forest
 from reformulate.cutting.affine_rule import prove_by_rule
 from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.float_problem import FloatProblem
@@ -82,7 +82,6 @@ def test_each_published_bracket_is_proved_and_no_worse_than_the_last():
 
 def test_a_tree_that_is_cut_short_proves_a_weaker_bound(monkeypatch):
     problem, _, truth = solved("2-Wasserstein")
-    monkeypatch.setattr(rounds, "MOST_NUMBERS", 1)
     grow = forest.Forest.grow
 
     def root_alone(self, place, target, orders, seconds, deadline):
