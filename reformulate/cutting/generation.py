@@ -55,6 +55,13 @@ class Node(Subtree):
     def child(self, side: Side) -> Self:
         return replace(super().child(side), seed=None)
 
+    def take(self, relaxation: MasterSolution) -> None:
+        """A solution that leans on the box bounds nothing, but its atoms may yet prove a bound."""
+        if not relaxation.boxed:
+            self.bound, self.relaxation = relaxation.value, relaxation
+        elif self.bound == -math.inf:
+            self.relaxation = relaxation
+
 
 class Generation:
     """Its attributes are only ever replaced whole, so they make sense after an interruption."""
@@ -146,8 +153,8 @@ class Generation:
     def pause(self) -> None:
         """After a stop at the root, take the bound of what was found. A seed may go on later."""
         solution, self.root.seed = self.master.solve(), None
-        if solution is not None and not solution.boxed:
-            self.root.bound, self.root.relaxation = solution.value, solution
+        if solution is not None:
+            self.root.take(solution)
 
     def revise(self) -> None:
         self.incumbent = self._revised(self.incumbent)
@@ -203,10 +210,7 @@ class Generation:
             if seeded and seeded.value - relaxation.value <= self.slack(seeded.value):
                 # The master has many solutions on these few atoms, and the seed's is a true one.
                 relaxation = replace(relaxation, point=seeded.point)
-            if not relaxation.boxed:
-                node.bound, node.relaxation = relaxation.value, relaxation
-            elif node.bound == -math.inf:
-                node.relaxation = relaxation
+            node.take(relaxation)
             self.incumbent, centre = self._revised(self.incumbent), self._revised(centre)
             self.centre = centre
             self.report()

@@ -148,7 +148,8 @@ class Rounds(Stages):
         bound = min(leaf.bound for leaf in search.root.leaves())
         estimate = search.incumbent.value if search.incumbent else math.inf
         held = float(self.bracket.lower)
-        if bound > held and (self._is_settled or not bound - held < (estimate - held) / 10):
+        gains = bound > held and (self._is_settled or not bound - held < (estimate - held) / 10)
+        if gains or (bound == -math.inf and search.root.relaxation):
             self._proved = None
             self.prove_lower()
             self._tell()
