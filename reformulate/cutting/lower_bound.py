@@ -29,7 +29,10 @@ PROBE = 1e-4
 
 
 class LowerProver:
-    def __init__(self, search: Generation, deadline: Deadline) -> None:
+    """If it `takes_any` bound, it tries no more atoms to come near the master's."""
+
+    def __init__(self, search: Generation, deadline: Deadline, *, takes_any: bool = False) -> None:
+        self.takes_any = takes_any
         self.search, self.model, self.deadline = search, search.model, deadline
         self.snapper = Snapper(search.pricing.induced)
         self.leaves: list[tuple[Extended, tuple[Side, ...], Minorant]] = []
@@ -84,7 +87,7 @@ class LowerProver:
                 found = best_minorant(problem, atoms, cuts, node.sides)
                 if found and (best is None or found[0] > best[0]):
                     best = found
-                if best and (best[0] >= enough or self.deadline.passed):
+                if best and (best[0] >= enough or self.takes_any or self.deadline.passed):
                     break
         if best:
             self.leaves.append((best[0], node.sides, best[1]))

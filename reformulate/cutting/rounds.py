@@ -27,14 +27,18 @@ from reformulate.cutting.forest import Forest, Grown, Orders, Place
 from reformulate.cutting.generation import Ending, Generation
 from reformulate.cutting.growers import Growers
 from reformulate.cutting.induced import Induced
+from reformulate.cutting.nominal import bound_by_samples
 from reformulate.cutting.pricing import LOCAL, Pricing, Trial
 from reformulate.cutting.separable_cells import separable_cells
 from reformulate.cutting.stages import NEAR, ROOT_GAP, Progress, Stages, short_of
 from reformulate.deadline import Deadline
 from reformulate.errors import Undecided
 from reformulate.problem.standard import Problem
+from reformulate.proofs.outer_set import outer_problem
+from reformulate.proofs.trees import TreeProof
 from reformulate.rational.arrays import floats
 from reformulate.rational.rounding import decimal_within
+from reformulate.workers.pools import Where
 
 # Seconds of the first slice on either side, and how they grow.
 FIRST_SLICE, GROWTH = 0.5, 2.5
@@ -51,6 +55,8 @@ SAFE_SHARE = 0.8
 TREE_GAP, WORTH_NEW_TREES = OPTIMAL_GAP / 10, OPTIMAL_GAP / 3
 # Decisions in a row whose trees may turn out infinite without teaching the master anything.
 MOST_FAILURES = 3
+# A larger set's shares of a time limit, for a first bound and for a better one, and its seconds.
+FIRST_OUTER_SHARE, OUTER_SHARE, OUTER_SECONDS = 0.7, 0.3, 5.0
 
 
 class Rounds(Stages):
@@ -63,12 +69,14 @@ class Rounds(Stages):
         progress: Progress | None,
         publish: Callable[[Bracket], None],
         growers: Growers,
+        *,
+        only_trees: bool = False,
     ) -> None:
         super().__init__(problem, None, deadline, progress)
         self.proves_above, self._publish, self._growers = True, publish, growers
         self._model = FloatProblem(problem)
         self._cells = separable_cells(self._model)
-        self._is_settled, self._has_tried_rule, self._failures = False, False, 0
+        self._is_settled, self._has_tried_rule, self._failures = False, only_trees, 0
         self._master_seconds, self._tree_seconds, self._can_lower = 0.0, 0.0, True
         self._centre: Trial | None = None
         self._forest: Forest | None = None
@@ -76,6 +84,32 @@ class Rounds(Stages):
         # The forest's point, what it costs at least, and the seconds spent on it and planned next.
         self._point: Point | None = None
         self._cost, self._spent, self._seconds = math.inf, 0.0, FIRST_SLICE
+
+    def from_other_sets(self, *, only_first: bool) -> None:
+        """Where the set is not separable: the bounds of a smaller one, and of a larger one."""
+        if self._cells is not None:
+            return
+        with suppress(Undecided):
+            if below := bound_by_samples(self._model, self.deadline.share(OUTER_SHARE)):
+                self.bracket = below
+                self._tell()
+        if (found := outer_problem(self.problem)) is None:
+            return
+        outer, prices = found
+
+        def carry_over(bracket: Bracket) -> None:
+            proof = bracket.upper_proof
+            if isinstance(proof, TreeProof) and proof.value < self.bracket.upper:
+                self.accept(replace(proof, multipliers=prices @ proof.multipliers, is_outer=True))
+                self._tell()
+
+        deadline = self.deadline.share(FIRST_OUTER_SHARE)
+        with Growers(outer, Where()) as growers, suppress(Undecided):
+            rounds = Rounds(outer, deadline, None, carry_over, growers, only_trees=True)
+            rounds.first_bounds()
+            rounds.deadline = self.deadline.share(OUTER_SHARE).within(OUTER_SECONDS, "")
+            if not only_first:
+                rounds.improve()
 
     def first_bounds(self) -> None:
         """Any proved bounds, and a decision."""
@@ -151,7 +185,7 @@ class Rounds(Stages):
         gains = bound > held and (self._is_settled or not bound - held < (estimate - held) / 10)
         if gains or (bound == -math.inf and search.root.relaxation):
             self._proved = None
-            self.prove_lower()
+            self.prove_lower(is_last=self._is_settled or bound > -math.inf)
             self._tell()
         self._master_seconds += time.monotonic() - began
 
@@ -283,7 +317,7 @@ class Rounds(Stages):
         reasons = list(dict.fromkeys(self._reasons))
         if self._cells is None:
             reasons.append(
-                "branch and bound needs a set that is a sum over the scenario's entries, "
-                "with no 2-norm row"
+                "branch and bound is exact only for a set that is a sum over the scenario's "
+                "entries, with no 2-norm row"
             )
         return reasons or ["the trees of scenarios cannot grow any further"]

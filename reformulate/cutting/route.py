@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -76,7 +77,8 @@ def solve_in_rounds(
     """`solve_exactly` by branch and bound. `publish` gets each better bracket on the way."""
     with Growers(problem, Where() if only_first else where) as growers:
         rounds = Rounds(problem, deadline, progress, publish, growers)
-        rounds.run(rounds.first_bounds, *[rounds.improve] * (not only_first))
+        first = partial(rounds.from_other_sets, only_first=only_first)
+        rounds.run(first, rounds.first_bounds, *[rounds.improve] * (not only_first))
     return rounds.finished(rounds.bracket.lower if only_first else rounds.bracket.upper)
 
 

@@ -189,11 +189,11 @@ class Stages:
             lower = max(float(self.bracket.lower), min(n.bound for n in search.root.leaves()))
             self.progress(float(min(lower, upper)), upper)
 
-    def prove_lower(self) -> None:
+    def prove_lower(self, *, is_last: bool = True) -> None:
         search = self._search
         if search is None or search.root is self._proved or self.bracket.upper == -math.inf:
             return
-        prover = LowerProver(search, self.deadline)
+        prover = LowerProver(search, self.deadline, takes_any=not is_last)
         if self._integer_bound is not None:
             bound = min(
                 self._integer_bound, search.incumbent.value if search.incumbent else math.inf

@@ -177,6 +177,7 @@ def _upper(proof: UpperProof) -> dict[str, Any]:
             )
             ranges = {"multipliers": _texts(proof.multipliers), "down": down, "up": up}
             trees = {"trees": [tree.to_json() for tree in proof.trees], "cells": proof.cells}
-            return {"kind": "trees", **head, **decision, **ranges, **trees}
+            kind = "outer-trees" if proof.is_outer else "trees"
+            return {"kind": kind, **head, **decision, **ranges, **trees}
         case _:
             assert_never(proof)

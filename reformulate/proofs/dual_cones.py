@@ -1,4 +1,4 @@
-"""Whether multipliers of a set's bounds are feasible, in exact arithmetic."""
+"""Whether a set's bounds hold, and whether their multipliers are feasible, in exact arithmetic."""
 
 import math
 from collections.abc import Callable
@@ -18,6 +18,17 @@ def in_dual_cones(tables: Tables, multipliers: Exact) -> bool:
         raise ValueError(f"there are {len(multipliers)} multipliers for {tables.size} bounds")
     inside = all(_MEMBERSHIP[cone](multipliers[place]) for cone, place in tables.cones)
     return inside and not np.any(multipliers @ tables.G)
+
+
+def in_cones(tables: Tables, values: Exact) -> bool:
+    """Each bound's entries are in its cone."""
+
+    def holds(cone: Cone, part: Exact) -> bool:
+        if cone is Cone.PSD:
+            return is_semidefinite(to_flint(part[square(math.isqrt(2 * len(part)))[0]]))
+        return not part.any() if cone is Cone.ZERO else _MEMBERSHIP[cone](part)
+
+    return all(holds(cone, values[place]) for cone, place in tables.cones)
 
 
 def doubled_matrix(multipliers: Exact) -> Exact:

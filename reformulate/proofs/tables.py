@@ -46,6 +46,12 @@ class CellTable:
     factors: Exact
     moves_with_sample: bool
 
+    def holds(self, extended: Exact) -> bool:
+        """Whether the point meets the rows. The signs of the scenario are not among them."""
+        is_within = (self.inequalities @ extended >= 0).all()
+        is_on = not (self.equalities @ extended).any()
+        return bool(is_within and is_on and all(norm.holds(extended) for norm in self.norms))
+
 
 class Tables:
     """`cones` has each bound's cone, with its place among the `size` entries of all the bounds."""

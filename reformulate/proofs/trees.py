@@ -109,6 +109,8 @@ class TreeProof:
     responses: Sequence[Sequence[Vector | None]]
     trees: Sequence[PricingTree | WrittenTree]
     cells: Sequence[Sequence[Sequence[int]]]
+    # The trees are on the cells of `outer_set`.
+    is_outer: bool = False
 
 
 class FixedDecision:

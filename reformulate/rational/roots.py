@@ -11,3 +11,8 @@ def root_above(square: Fraction) -> Fraction:
     scaled = square.numerator * square.denominator << 2 * ROOT_BITS
     root = math.isqrt(scaled)
     return Fraction(root + (root * root < scaled), square.denominator << ROOT_BITS)
+
+
+def root_below(square: Fraction) -> Fraction:
+    scaled = square.numerator * square.denominator << 2 * ROOT_BITS
+    return Fraction(math.isqrt(scaled), square.denominator << ROOT_BITS)

@@ -6,6 +6,7 @@ from typing import Any
 from verify.checker.arithmetic import dot
 from verify.checker.majorant import priced_offsets
 from verify.checker.model import Decision, Model
+from verify.checker.outer import Outer
 from verify.checker.reader import MAX_STEP_BITS, Entry, require_of_problem
 from verify.checker.separable import NIL, Interval, Pieces, Separated, at_sample, greatest
 from verify.checker.sets import state
@@ -15,7 +16,7 @@ from verify.checker.statement import ONE, Affine, Quadratic, combination
 Tangent = tuple[dict[int, Any], Affine]
 
 
-def trees(model: Model, proof: Entry, decision: Decision) -> Any:
+def trees(model: Model, proof: Entry, decision: Decision, *, is_outer: bool = False) -> Any:
     keys = ("kind", "value", "x", "theta", "multipliers", "down", "up", "trees", "cells")
     *_, down, up, listed, cells = proof.fields(*keys)
     statement, recourse = state(model), _Recourse(model, decision)
@@ -29,14 +30,17 @@ def trees(model: Model, proof: Entry, decision: Decision) -> Any:
     levels: list[list[Any]] = [[] for _ in range(count)]
     for cell, pieces in zip(statement.cells, cells.items(len(statement.cells)), strict=True):
         priced = combination(zip(y, cell.moments, strict=True))
+        outer = Outer(cell, model.K, statement.width) if is_outer else None
+        region, width = (outer.cell, outer.width) if outer else (cell, statement.width)
         moves = any(a < ONE for row in cell.rows() for a in row)
         chosen = [list(piece.items(count)) for piece in pieces.items(len(model.slopes))]
         separated, known = None, dict[tuple[Any, ...], Any]()
         for i, sample in enumerate(statement.samples):
             if separated is None or moves:
-                separated = Separated(cell, sample, signs, statement.width)
+                separated = Separated(region, sample, signs, width)
                 known = {}
             squares, linear = _by_entry(priced, sample, model.K)
+            linear = outer.function(linear) if outer else linear
             constant = linear.pop(ONE, NIL)
             for a, b, own in zip(model.slopes, decision.offsets, chosen, strict=True):
                 index = own[i].index(len(forest))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from verify.checker.arithmetic import column, dot, holds
@@ -16,6 +17,7 @@ Kinds = Mapping[str, Callable[[Any, Entry, Decision], Any]]
 KINDS: Kinds = {
     "majorant": majorant,
     "trees": trees,
+    "outer-trees": partial(trees, is_outer=True),
     "sample-average": sample_average,
     "responses": responses,
 }
