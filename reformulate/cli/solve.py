@@ -8,13 +8,14 @@ import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from reformulate.cli.options import add_form_option, add_problem_options, load_problem
 from reformulate.cli.output import Commands, ExitStatus, add_json_flag, write_and_print
 from reformulate.cli.progress import StatusLine
 from reformulate.deadline import Deadline
-from reformulate.errors import Undecided
 from reformulate.files import protecting_inputs, require_writable
+from reformulate.notes import NoteKind
 
 # Seconds that reading may go past the time limit, and that the solve then still gets.
 READING_GRACE, MOMENT = 1.0, 1e-6
@@ -57,6 +58,29 @@ def add_command(commands: Commands) -> None:
     parser.set_defaults(run=run)
 
 
+class _Unread(Exception):
+    """The time limit came while the spec was being read. It prints as a solution with no bound."""
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "status": "unknown",
+            "lower": -math.inf,
+            "upper": math.inf,
+            "certified": {"lower": False, "upper": False},
+            "decision": None,
+            "exact_decision": None,
+            "worst_case": [],
+            "programs": {},
+            "notes": ["The time limit was reached while the spec was being read."],
+            "note_kinds": [NoteKind.TIME_LIMIT.value],
+        }
+
+    def __str__(self) -> str:
+        from reformulate.solving.summary import summary
+
+        return summary("", self.to_json())
+
+
 @contextmanager
 def _stopped_at(deadline: Deadline) -> Iterator[None]:
     """Readers poll no deadline, so a timer interrupts them as Ctrl-C would."""
@@ -73,14 +97,18 @@ def _stopped_at(deadline: Deadline) -> Iterator[None]:
     except KeyboardInterrupt:
         if not deadline.passed:
             raise
-        raise Undecided("the time limit was reached while the spec was being read") from None
+        raise _Unread from None
 
 
 @protecting_inputs()
 def run(arguments: argparse.Namespace) -> ExitStatus:
     deadline = Deadline.after(arguments.time_limit if (arguments.time_limit or 0) > 0 else None)
-    with _stopped_at(deadline):
-        problem = load_problem(arguments, refuse_empty=False)  # `solve` does, on its own clock.
+    try:
+        with _stopped_at(deadline):
+            problem = load_problem(arguments, refuse_empty=False)  # `solve` does, on its own clock.
+    except _Unread as unread:
+        write_and_print(lambda: None, unread, as_json=arguments.json)
+        return ExitStatus.UNDECIDED
     from reformulate.solving.solve import solve
 
     if arguments.certificate:

@@ -13,12 +13,12 @@ from reformulate.conic.size import OverLimit
 from reformulate.cutting.emptiness import require_distribution
 from reformulate.derivation.alternatives import derive_form
 from reformulate.errors import InputError, Undecided
-from reformulate.notes import NoteKind, because
+from reformulate.notes import OUT_OF_TIME, NoteKind, because
 from reformulate.solving.apart import Apart
 from reformulate.solving.idle_bounds import run_presolved
 from reformulate.solving.large_programs import LargePrograms
 from reformulate.solving.routes import Routes
-from reformulate.solving.sizes import HEAVY, LIGHT, entries, suits_trees
+from reformulate.solving.sizes import HEAVY, LIGHT, entries, sending_seconds, suits_trees
 from reformulate.workers.serving import in_worker
 
 Method = Literal["auto", "conic", "exact"]
@@ -45,6 +45,9 @@ def run(routes: Routes, request: Request) -> None:
         is_slow = suits_trees(routes.model)
     if not is_slow:
         _everything(request, routes)
+        return
+    if routes.solver.deadline.remaining <= sending_seconds(routes.problem):
+        routes.note(OUT_OF_TIME)
         return
     plans = {"The first route": partial(_everything, request)}
     if request.method == "auto":

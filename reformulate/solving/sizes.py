@@ -13,15 +13,25 @@ LISTABLE = 6
 LIGHT, HEAVY = 20_000, 10_000_000
 # With more groups that each have their own cell, a tree for each is quicker than its faces.
 MANY_CELLS = 40
+SECONDS_TO_SEND = 1e-7
 
 
 def entries(problem: Problem) -> int:
     """About those of the moment matrices and of the data, from the shapes alone."""
-    (M, N2), support = problem.recourse.W.shape, problem.uncertainty
-    count = len(support.samples) if problem.ambiguity.needs_samples else 1
-    K, n = support.size, problem.first_stage.size
+    (M, N2), K = problem.recourse.W.shape, problem.uncertainty.size
+    count = len(problem.uncertainty.samples) if problem.ambiguity.needs_samples else 1
     each = M + K if problem.is_sample_average else (K + max(M - N2, 0)) ** 2
-    return int(count * each + (M + len(problem.first_stage.b)) * (N2 + K + n))
+    return int(count * each) + _matrix_entries(problem)
+
+
+def _matrix_entries(problem: Problem) -> int:
+    (M, N2), first = problem.recourse.W.shape, problem.first_stage
+    return int((M + len(first.b)) * (N2 + problem.uncertainty.size + first.size))
+
+
+def sending_seconds(problem: Problem) -> float:
+    """About how long a worker takes to get the problem. Nothing can be stopped meanwhile."""
+    return SECONDS_TO_SEND * (_matrix_entries(problem) + problem.uncertainty.samples.size)
 
 
 def suits_trees(model: FloatProblem) -> bool:

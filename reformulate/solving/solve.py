@@ -86,7 +86,8 @@ def solve(
         # Extreme data can overflow in floating point, which only proposes what is then checked.
         with np.errstate(over="ignore"):
             run(routes, Request(method, form, perturbation))
-        missing = OUT_OF_TIME if deadline.passed else SLOWER_THAN_BOUNDS
+        is_late = deadline.passed or OUT_OF_TIME in routes.bracket.notes
+        missing = OUT_OF_TIME if is_late else SLOWER_THAN_BOUNDS
     except KeyboardInterrupt:
         routes.note(missing := INTERRUPTION)
     if not routes.programs and (form is not None or method != "exact"):
