@@ -40,6 +40,7 @@ class Outcome:
     point: Floats | None = None
     side: MomentSide | None = None
     report: SolverReport | None = None
+    is_partial: bool = False
 
     @cached_property
     def moments(self) -> list[Floats]:

@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 from reformulate.accuracy import SOLVER_TOLERANCE
 from reformulate.backends.registry import Backend
@@ -46,7 +46,8 @@ class ConicSolver:
         """Solutions over growing cones; the last is that over the chosen one.
 
         Raises `OverLimit` in place of a step that would not fit in the memory or the time. Once a
-        cone is solved, `growing` gives the deadline for the larger ones.
+        cone is solved, `growing` gives the deadline for the larger ones; with it, each outcome
+        that has a larger one to follow `is_partial`.
         """
         if not program.blocks:
             solve = partial(solve_linear, backend=self.backend, deadline=self.deadline)
@@ -62,21 +63,15 @@ class ConicSolver:
     def _tightening(
         self, program: NumericProgram, growing: Callable[[], Deadline] | None
     ) -> Iterator[Outcome]:
-        solver, parts = self, first_parts(program.blocks)
+        solver, parts = self, first_parts(program.blocks, is_hurried=growing is not None)
         while True:
             require_room(numbers := first_cone_numbers(parts))
             began = time.monotonic()
             outcome = solver._unfolding(program, parts)
             seconds = time.monotonic() - began
-            yield outcome
-            if outcome.verdict == "unbounded":
-                return
-            # The moments of one node say nothing about the others.
-            moments = [] if len(program.integer) or outcome.side is None else outcome.moments
-            if moments and outcome.side is not None:
-                solved = zip(outcome.side.cones, parts, strict=True)
-                parts = [(cone.block, pattern) for cone, (_, pattern) in solved]
-            if (tighter := tighter_parts(parts, moments)) is None:
+            following = cache(partial(_following, program, parts, outcome))
+            yield replace(outcome, is_partial=True) if growing and following() else outcome
+            if (tighter := following()) is None:
                 return
             if growing and outcome.verdict == "solved":
                 solver = replace(self, deadline=growing())
@@ -141,3 +136,14 @@ class ConicSolver:
             return solve_moments(node, blocks, build, self.backend, self.deadline, self.tolerance)
 
         return solve_with_integers(program, solve, self.most_nodes)
+
+
+def _following(program: NumericProgram, parts: Parts, outcome: Outcome) -> Parts | None:
+    if outcome.verdict == "unbounded":
+        return None
+    # The moments of one node say nothing about the others.
+    moments = [] if len(program.integer) or outcome.side is None else outcome.moments
+    if moments and outcome.side is not None:
+        solved = zip(outcome.side.cones, parts, strict=True)
+        parts = [(cone.block, pattern) for cone, (_, pattern) in solved]
+    return tighter_parts(parts, moments)

@@ -29,12 +29,13 @@ DENSE_ORDER = 20
 SLOW, MUCH_SMALLER = 3_000_000, 20
 
 
-def first_parts(blocks: tuple[CopositiveBlock, ...]) -> Parts:
+def first_parts(blocks: tuple[CopositiveBlock, ...], *, is_hurried: bool = False) -> Parts:
+    """If it `is_hurried`, an early value is worth a solve that will seldom be the last."""
     dense = [(block, dense_pattern(block)) for block in blocks]
     if first_cone_numbers(dense) <= SMALL:
         return dense
     sparse = [(block, sparse_pattern(block)) for block in blocks]
-    if (numbers := first_cone_numbers(sparse)) > SLOW:
+    if is_hurried and (numbers := first_cone_numbers(sparse)) > SLOW:
         own = [(block, own_pattern(block)) for block in blocks]
         if MUCH_SMALLER * first_cone_numbers(own) < numbers:
             return own
@@ -60,7 +61,7 @@ def tighter_parts(parts: Parts, moments: list[Floats]) -> Parts | None:
         if len(content):
             tighter.append((block.take(content), pattern))
         if wanted and block.order <= DENSE_ORDER:
-            tighter.append((block.take(violating), dense_pattern(block)))
+            tighter.append((block.take(violating), _next_pattern(block, pattern)))
         else:
             tighter += [
                 (block.take(np.array([member])), chordal_extension(entries, block.source.definite))

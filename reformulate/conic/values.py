@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -78,9 +77,10 @@ def ladder(
     is_enough: Callable[[Outcome], bool],
     growing: Callable[[], Deadline] | None = None,
 ) -> Iterator[Reached]:
-    """The best solve after each cone, which grows until it is whole or the outcome `is_enough`.
+    """The best solve, once the cone is whole or the outcome `is_enough`.
 
-    Only the last is not `UNFINISHED`. A cone that the solver fails on leaves the one before.
+    With `growing`, those on the way come first, as `UNFINISHED`. A cone that the solver fails on
+    leaves the one before.
     """
     reached = None
     terms = sum(rows.matrix.nnz for rows in program.rows)
@@ -92,7 +92,8 @@ def ladder(
                 reached = replace(reached, short=outcome.reason)
             else:
                 reached = Reached(outcome)
-            yield replace(reached, short=UNFINISHED)
+            if outcome.is_partial:
+                yield replace(reached, short=UNFINISHED)
             if is_enough(outcome):
                 break
     except OverLimit as refusal:
@@ -113,7 +114,7 @@ def ladder(
 
 def solve_down_to(solver: ConicSolver, program: NumericProgram, floor: float) -> Reached:
     """Tighten the cone until it is whole, or the value meets one that it cannot pass."""
-    return deque(ladder(solver, program, partial(_meets, floor)), maxlen=1).pop()
+    return next(ladder(solver, program, partial(_meets, floor)))
 
 
 def _meets(floor: float, outcome: Outcome) -> bool:

@@ -21,6 +21,7 @@ from reformulate.cutting.master import Master
 from reformulate.cutting.polyhedron import Polyhedron
 from reformulate.cutting.pricing import LOCAL, Pricing, Rounded, Seed, Trial, raised
 from reformulate.cutting.recourse_program import RecourseProgram
+from reformulate.cutting.repeats import distinct, first_of_each
 from reformulate.cutting.separable_cells import SeparableCells
 from reformulate.cutting.tolerances import FACTOR_ERROR
 from reformulate.deadline import Deadline
@@ -69,7 +70,7 @@ class AlternatingPricing(Pricing):
         p = self._multipliers(home.pairs.points, home.pairs.groups, 0)
         pieces = sorted({int(model.slopes.argmin()), int(model.slopes.argmax())})
         pairs = [replace(home.pairs, pieces=home.pairs.pieces + t, p=p) for t in pieces]
-        self.home, self._pool = Seed(Pairs.joined(pairs), [*home.cuts, *self._cuts]), _distinct(p)
+        self.home, self._pool = Seed(Pairs.joined(pairs), [*home.cuts, *self._cuts]), distinct(p)
         self._is_second_look, self._seen = False, np.zeros(0)
         self._last: dict[tuple[int, int], Floats] = {}
 
@@ -161,7 +162,7 @@ class AlternatingPricing(Pricing):
                 break
         self._last[cell.index, piece] = p[:known]
         self._remember(p)
-        rows = _first_of_each(np.column_stack([groups, p, points]))
+        rows = first_of_each(np.column_stack([groups, p, points]))
         return Pairs.of(groups[rows], cell.index, piece, points[rows], p[rows])
 
     def _starts(self, cell: SeparableCells, piece: int, squares: Floats, linear: Floats) -> Floats:
@@ -192,7 +193,7 @@ class AlternatingPricing(Pricing):
         return floats(mixed + random.random((count, 1)) * spread * pushes)
 
     def _remember(self, p: Floats) -> None:
-        self._pool = _distinct(np.vstack([p, self._pool[:POOL]]))
+        self._pool = distinct(np.vstack([p, self._pool[:POOL]]))
 
     def _multipliers(
         self, points: Floats, groups: Indices, cell: int | None, slots: Indices | None = None
@@ -265,13 +266,3 @@ class _CellProgram:
                 raise Undecided("no scenario seems to meet the support and the ambiguity set")
             points[k] = program.getSolution().col_value
         return self.cell.points(points[:, : self.cell.model.tables.K], groups)
-
-
-def _first_of_each(rows: Floats) -> Indices:
-    """Where the rows are that do not repeat an earlier one but for rounding."""
-    keys = rows.astype(np.float32) + np.float32(0)
-    return np.array([*{row.tobytes(): k for k, row in reversed([*enumerate(keys)])}.values()][::-1])
-
-
-def _distinct(rows: Floats) -> Floats:
-    return rows[np.sort(_first_of_each(rows))]

@@ -11,6 +11,7 @@ from reformulate.cutting.duals import Duals
 from reformulate.cutting.faces import CHUNK
 from reformulate.cutting.float_problem import Indices
 from reformulate.cutting.induced import most_violated
+from reformulate.cutting.repeats import distinct
 from reformulate.rational.arrays import Floats, floats
 
 # The fewest scenarios that a local search tries at once, and the most vertices that it keeps.
@@ -26,7 +27,7 @@ class FixedCosts:
     ) -> None:
         self.block, self.model, self.complete = block, block.model, complete
         self.listed = listed is not None
-        self.vertices = _distinct(multipliers) if listed is None else listed
+        self.vertices = distinct(multipliers) if listed is None else listed
         # Where the scenario changes nothing, the local search's LP is the whole problem.
         self.is_global = self.listed or not len(block.xi)
         self.random = np.random.default_rng(0)
@@ -122,7 +123,7 @@ class FixedCosts:
         self.hints = self.hints[:0]
         for _ in range(2):
             found.append(self._duals.solve(x, np.resize(xi, centres.shape), self.block.deadline).p)
-            self.vertices = _distinct(np.vstack([*found, self.vertices[:POOL]]))
+            self.vertices = distinct(np.vstack([*found, self.vertices[:POOL]]))
             xi, chosen = self._among_vertices(x, slope, price)
             found = [self.vertices[chosen]]
         return xi, chosen
@@ -139,9 +140,3 @@ def dual_vertices(block: Component, factor_limit: int, limit: int) -> Floats | N
         vertices = np.repeat(vertices, len(found.vertices), axis=0)
         vertices[:, p] = choices
     return vertices
-
-
-def _distinct(rows: Floats) -> Floats:
-    """The rows in their order, without those that repeat an earlier one but for rounding."""
-    keys = np.round(rows / (np.abs(rows).max(initial=0.0) or 1.0), 11) + 0.0
-    return rows[np.sort(np.unique(keys, axis=0, return_index=True)[1])]

@@ -118,8 +118,7 @@ class Forest:
                 return None
             move = dict.fromkeys(range(K), fmpq()) | {k: fmpq(sign)}
             point = np.append(sign * np.eye(K)[k], solution.col_value)
-            found = self.fixed.moves.near(point, move, held=True)
-            return found if found and self.fixed.is_response(found, k, sign) else None
+            return self.fixed.moves.near(point, move, held=True)
 
         return [[response(k, sign) for k in range(K)] for sign in (-1, 1)]
 

@@ -106,9 +106,10 @@ class Rounds(Stages):
         deadline = self.deadline.share(FIRST_OUTER_SHARE)
         with Growers(outer, Where()) as growers, suppress(Undecided):
             rounds = Rounds(outer, deadline, None, carry_over, growers, only_trees=True)
-            rounds.first_bounds()
+            with suppress(Undecided):
+                rounds.first_bounds()
             rounds.deadline = self.deadline.share(OUTER_SHARE).within(OUTER_SECONDS, "")
-            if not only_first:
+            if not (only_first and rounds.bracket.upper_proof):
                 rounds.improve()
 
     def first_bounds(self) -> None:

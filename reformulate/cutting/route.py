@@ -78,7 +78,7 @@ def solve_in_rounds(
     with Growers(problem, Where() if only_first else where) as growers:
         rounds = Rounds(problem, deadline, progress, publish, growers)
         first = partial(rounds.from_other_sets, only_first=only_first)
-        rounds.run(first, rounds.first_bounds, *[rounds.improve] * (not only_first))
+        rounds.run(first, rounds.first_bounds, *[rounds.improve, rounds.reduce] * (not only_first))
     return rounds.finished(rounds.bracket.lower if only_first else rounds.bracket.upper)
 
 

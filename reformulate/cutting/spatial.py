@@ -23,6 +23,7 @@ from reformulate.proofs import trees
 from reformulate.proofs.separable import Box
 from reformulate.proofs.trees import PricingProblem, PricingTree
 from reformulate.rational.arrays import Floats, exact, fraction, identity, to_fmpq
+from reformulate.rational.rounding import decimals
 from reformulate.rational.sparse import ASTRAY, SparsePolyhedron, Vector, dense, sparse
 
 # Nodes whose children are bounded together, which shares the work outside the LP solver.
@@ -192,7 +193,7 @@ class SpatialSearch:
             if not isinstance(node.decision, dict):
                 deadline.check()
                 node.decision = self._exact_decision(node)
-                node.multipliers = tuple(map(_short, node.multipliers))
+                node.multipliers = tuple(map(to_fmpq, decimals(node.multipliers, DIGITS + 2)))
             nodes.append(trees.Leaf(len(decisions), node.multipliers))
             decisions.append(node.decision)
         return PricingTree(nodes, decisions)
@@ -226,10 +227,6 @@ def _split(u: float, low: float, high: float, program: NodeProgram, k: int) -> f
             return float(first if u < first else last)
         low, high = max(low, min(first, u)), min(high, max(last, u))
     return u + CENTRING * ((low + high) / 2 - u) if high - low < np.sqrt(ENDLESS) else u
-
-
-def _short(value: float) -> Any:
-    return to_fmpq(fraction(float(f"{value:.{DIGITS + 2}g}")))
 
 
 def _exact_branch(branch: trees.Split | trees.Knots) -> trees.Node:

@@ -140,10 +140,6 @@ class FixedDecision:
                 gradient[k] = gradient.get(k, _NOTHING) + value * decision[j]
         return constant, gradient
 
-    def is_response(self, response: Vector, k: int, sign: int) -> bool:
-        move = {j: v for j, v in response.items() if j < self.K}
-        return move == {k: sign} and self.moves.holds(response)
-
 
 class PricingProblem:
     """The greatest of `slope * Z + y'F` on one group's cell. `ranges` hold every `u`."""

@@ -80,7 +80,7 @@ class LargePrograms:
             routes.note_failure("The conic programs gave no bound", outcome.reason)
 
     def _require_small(self) -> None:
-        numbers = first_cone_numbers(first_parts(self._instance.on_face.blocks))
+        numbers = first_cone_numbers(first_parts(self._instance.on_face.blocks, is_hurried=True))
         if numbers > NUMBERS_BESIDE:
             raise OverLimit("they are slow at this size; ask for method conic")
         solves = NODES_EXPECTED if self._routes.problem.first_stage.integer.any() else 1

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import threading
-from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -143,7 +142,7 @@ class Routes:
             self.tell("solving over a larger cone")
             return False
 
-        reached = deque(ladder(self._hurried(branch), unknowns.program, is_enough), maxlen=1).pop()
+        reached = next(ladder(self._hurried(branch), unknowns.program, is_enough))
         reached.require_a_solve()
         return reached
 

@@ -11,6 +11,7 @@ from typing import Literal
 from reformulate.accuracy import is_closed
 from reformulate.conic.size import OverLimit
 from reformulate.cutting.emptiness import require_distribution
+from reformulate.cutting.separable_cells import separable_cells
 from reformulate.derivation.alternatives import derive_form
 from reformulate.errors import InputError, Undecided
 from reformulate.notes import OUT_OF_TIME, NoteKind, because
@@ -18,7 +19,14 @@ from reformulate.solving.apart import Apart
 from reformulate.solving.idle_bounds import run_presolved
 from reformulate.solving.large_programs import LargePrograms
 from reformulate.solving.routes import Routes
-from reformulate.solving.sizes import HEAVY, LIGHT, entries, sending_seconds, suits_trees
+from reformulate.solving.sizes import (
+    HEAVY,
+    LIGHT,
+    POLLED_A_SECOND,
+    entries,
+    sending_seconds,
+    suits_trees,
+)
 from reformulate.workers.serving import in_worker
 
 Method = Literal["auto", "conic", "exact"]
@@ -39,11 +47,7 @@ class Request:
 
 def run(routes: Routes, request: Request) -> None:
     """A problem that is large enough to overrun the time limit, or Ctrl-C, runs apart."""
-    size, is_limited = entries(routes.problem), math.isfinite(routes.solver.deadline.moment)
-    is_slow = size > LIGHT if is_limited else size > HEAVY and not in_worker()
-    if is_limited and request.method == "conic" and not is_slow:
-        is_slow = suits_trees(routes.model)
-    if not is_slow:
+    if not _may_overrun(routes, request):
         _everything(request, routes)
         return
     if routes.solver.deadline.remaining <= sending_seconds(routes.problem):
@@ -54,6 +58,18 @@ def run(routes: Routes, request: Request) -> None:
         plans["The exact route"] = partial(_everything, Request("exact", None, None))
     with Apart(routes, plans) as apart:
         apart.wait()
+
+
+def _may_overrun(routes: Routes, request: Request) -> bool:
+    size, deadline = entries(routes.problem), routes.solver.deadline
+    if math.isinf(deadline.moment):
+        return size > HEAVY and not in_worker()
+    if size > max(LIGHT, min(HEAVY, POLLED_A_SECOND * deadline.remaining)):
+        return True
+    if request.method == "conic":
+        return size > LIGHT or suits_trees(routes.model)
+    # Trees poll the deadline often, and what runs beside them is apart already.
+    return size > LIGHT and not (suits_trees(routes.model) and separable_cells(routes.model))
 
 
 def _everything(request: Request, routes: Routes) -> None:

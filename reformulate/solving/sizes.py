@@ -11,6 +11,8 @@ LISTABLE = 6
 # Entries of all moment matrices. Up to the first, every step takes well under a second. Past the
 # second, one may take so long that a process which can be stopped is worth its start.
 LIGHT, HEAVY = 20_000, 10_000_000
+# For each second of a time limit, the entries at which no step of the trees takes a tenth of it.
+POLLED_A_SECOND = 3_000
 # With more groups that each have their own cell, a tree for each is quicker than its faces.
 MANY_CELLS = 40
 SECONDS_TO_SEND = 1e-7

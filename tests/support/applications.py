@@ -57,6 +57,53 @@ def assembly(ambiguity=BALL):
     """)
 
 
+def wide_assembly(products=5, ambiguity=BALL):
+    """The same with a dual polyhedron too large to list: each product needs two parts in a ring."""
+    random, ring = np.random.default_rng(products), np.eye(products, dtype=int)
+    return reformulate.loads(f"""
+        [first_stage]
+        variables = ["x[{products}]"]
+        minimize = "sum(x)"
+        subject_to = ["x >= 0"]
+        [uncertainty]
+        variables = ["d[{products}]"]
+        support = ["0 <= d <= 20"]
+        samples = {random.integers(6, 14, (3, products)).tolist()}
+        [recourse]
+        variables = ["z[{products}]"]
+        minimize = "-{random.integers(6, 15, products).tolist()} @ z"
+        subject_to = ["{(ring + 2 * np.roll(ring, 1, 0)).tolist()} @ z <= x", "0 <= z <= d"]
+        [ambiguity]
+        {ambiguity}
+    """)
+
+
+def dispatch():
+    """Two generators follow the wind over three hours, within their ramps."""
+    return reformulate.loads("""
+        [first_stage]
+        variables = ["p[2,3]"]
+        minimize = "sum([10, 20] @ p)"
+        subject_to = ["0 <= p <= 80"]
+        [uncertainty]
+        variables = ["wind[3]"]
+        support = ["0 <= wind <= 60"]
+        samples = [[38, 29, 35], [18, 17, 11]]
+        [recourse]
+        variables = ["up[2,3]", "down[2,3]", "shed[3]", "spill[3]"]
+        minimize = "sum([15, 30] @ up) - sum([5, 10] @ down) + 200 * sum(shed) + 5 * sum(spill)"
+        subject_to = [
+            "sum(p + up - down, axis=0) + wind + shed - spill == [110, 125, 135]",
+            "0 <= p + up - down <= 80",
+            "-13 <= (p + up - down)[:, 1:] - (p + up - down)[:, :-1] <= 13",
+            "up >= 0", "down >= 0", "shed >= 0", "spill >= 0",
+        ]
+        [ambiguity]
+        kind = "wasserstein"
+        radius = 5
+    """)
+
+
 def purchases():
     """A price and two demands are uncertain."""
     return reformulate.loads(f"""

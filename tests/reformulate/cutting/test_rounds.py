@@ -12,9 +12,11 @@ from reformulate.cutting.affine_rule import prove_by_rule
 from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.float_problem import FloatProblem
 from reformulate.cutting.route import solve_in_rounds
-from reformulate.deadline import NEVER, Deadline
+from reformulate.deadline import NEVER
+from reformulate.problem.properties import bounded_support
 from reformulate.proofs.trees import TreeProof
 from reformulate.rational.arrays import floats
+from tests.support.ambiguous import assert_proved
 from tests.support.applications import BALL, assembly, lot_sizing, purchases
 from tests.support.brackets import assert_closed, assert_proofs_hold
 from verify import SET_FAMILIES, draw_instances, true_value
@@ -62,13 +64,30 @@ def test_the_trees_close_at_the_oracles_value(name):
 
 @pytest.mark.parametrize("count", [1, pytest.param(10, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("family", SET_FAMILIES)
-def test_on_any_instance_its_bounds_hold(family, count):
+def test_on_any_instance_its_bounds_hold(family, count, monkeypatch):
+    monkeypatch.setattr(forest, "MOST_NUMBERS", 4_000)
     for problem in draw_instances(count, family, first_stage=True, seed=count):
-        bracket = solve_in_rounds(problem, lambda _: None, deadline=Deadline.after(2))
+        bracket = solve_in_rounds(problem, lambda _: None)
         truth = true_value(problem)
         assert bracket.lower <= truth.upper and truth.lower <= bracket.upper
-        if bracket.lower_proof or bracket.upper_proof:
-            assert_proofs_hold(problem, bracket)
+        assert_proofs_hold(problem, bracket)
+        assert bracket.lower_proof or truth.upper == -math.inf
+        if math.isfinite(truth.upper) and bounded_support(problem).holds:
+            assert bracket.upper_proof
+
+
+def test_a_budget_that_binds_along_a_dual_edge_is_bounded_by_trees_and_closed_by_lists(monkeypatch):
+    """A known limit: there the gap falls only in proportion to the tree's size."""
+    problem = lot_sizing(3, ambiguity=ROBUST, support=[*BUDGET, "d[0] + d[1] <= 25"])
+    truth, gaps = true_value(problem), []
+    for numbers in 2_000, 20_000:
+        monkeypatch.setattr(forest, "MOST_NUMBERS", numbers)
+        bracket = solve_in_rounds(problem, lambda _: None)
+        assert_proofs_hold(problem, bracket)
+        assert bracket.lower == pytest.approx(truth.lower, rel=1e-6)
+        gaps.append(bracket.upper - truth.upper)
+    assert 0 <= gaps[1] <= gaps[0] < 0.05 * truth.upper
+    assert_proved(problem, reformulate.solve(problem, method="exact"))
 
 
 def test_each_published_bracket_is_proved_and_no_worse_than_the_last():

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 
 import reformulate
@@ -102,7 +103,10 @@ def test_reading_ends_at_the_time_limit(monkeypatch, capsys):
 
     monkeypatch.setattr(solve_command, "load_problem", endless)
     assert main(["solve", str(spec_path("hinges")), "--time-limit", "0.01", "--json"]) == 3
-    assert "while the spec was being read" in json.dumps(capsys.readouterr())
+    printed = json.loads(capsys.readouterr().out)
+    assert printed.keys() == solve(lot_sizing(1, 1)).to_json().keys()
+    assert (printed["status"], printed["lower"], printed["upper"]) == ("unknown", "-inf", "inf")
+    assert "while the spec was being read" in printed["notes"][0]
 
 
 @pytest.mark.parametrize("is_lost", [False, True])
@@ -127,13 +131,9 @@ def extensive_value(problem):
     """The expectation's linear program, written out for SciPy."""
     first, recourse, samples = problem.first_stage, problem.recourse, problem.uncertainty.samples
     count, needs = len(samples), floats(samples) @ floats(recourse.T0).T + floats(recourse.h0)
-    uses = np.kron(np.eye(count), floats(recourse.W))
-    rows = np.block(
-        [
-            [np.tile(floats(recourse.H), (count, 1)), -uses],
-            [floats(first.A), np.zeros((len(first.b), uses.shape[1]))],
-        ]
-    )
+    uses = sparse.kron(sparse.eye_array(count), floats(recourse.W))
+    on_x = sparse.csr_array(np.tile(floats(recourse.H), (count, 1)))
+    rows = sparse.block_array([[on_x, -uses], [sparse.csr_array(floats(first.A)), None]])
     costs = np.append(floats(first.c), np.tile(floats(recourse.q), count) / count)
     return linprog(costs, rows, np.append(-needs, floats(first.b)), bounds=(None, None)).fun
 
@@ -153,6 +153,5 @@ def test_a_large_sample_average_reports_its_linear_program():
     problem = replace(lot_sizing(3, 1500), ambiguity=Empirical())
     solution = solve(problem)
     assert_proved(problem, solution)
-    assert [program.value for program in solution.programs.values()] == pytest.approx(
-        [solution.lower] * 2
-    )
+    values = [program.value for program in solution.programs.values()]
+    assert values == pytest.approx([extensive_value(problem)] * 2, rel=1e-7)

@@ -1,0 +1,83 @@
+"""Bounds for sets that are not separable: from their samples, and from a larger set that is."""
+
+import copy
+import math
+
+import pytest
+
+import reformulate
+from reformulate.cutting.float_problem import FloatProblem
+from reformulate.cutting.growers import Growers
+from reformulate.cutting.nominal import bound_by_samples
+from reformulate.cutting.rounds import Rounds
+from reformulate.deadline import NEVER
+from reformulate.workers.pools import Where
+from tests.support.applications import BALL, assembly, lot_sizing
+from tests.support.brackets import as_json, assert_proofs_hold
+from verify import true_value
+from verify.checker import check
+
+SETS = {
+    "Chebyshev": 'kind = "chebyshev"\ngamma1 = 0.1\ngamma2 = 0.1',
+    "Gelbrich": 'kind = "gelbrich"\nradius = 1',
+    "order 1, 2-norm": f"{BALL}\norder = 1\nnorm = 2",
+    "order 1, inf-norm": 'kind = "wasserstein"\nradius = 1\norder = 1\nnorm = "inf"',
+}
+
+
+def from_other_sets(problem):
+    with Growers(problem, Where()) as growers:
+        rounds = Rounds(problem, NEVER, None, lambda _: None, growers)
+        rounds.from_other_sets(only_first=False)
+    assert_proofs_hold(problem, rounds.bracket)
+    return rounds.bracket
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_both_bounds_hold_and_the_upper_one_beats_the_robust_value(name):
+    problem = lot_sizing(2, ambiguity=SETS[name])
+    bracket, truth = from_other_sets(problem), true_value(problem)
+    assert -math.inf < bracket.lower <= truth.upper
+    assert truth.lower <= bracket.upper < 0.99 * 10 * 2 * 20
+
+
+def test_a_ball_around_each_sample_lies_between_its_diamond_and_its_box():
+    def ball(norm):
+        return lot_sizing(2, ambiguity=f'{BALL}\norder = "inf"\nnorm = {norm}')
+
+    upper = from_other_sets(ball(2)).upper
+    assert true_value(ball(1)).upper < upper < true_value(ball('"inf"')).lower
+
+
+def on_a_disc(gains, support="norm(d - 1) <= 1"):
+    return reformulate.loads(f"""
+        [uncertainty]
+        variables = ["d[2]"]
+        support = ["{support}"]
+        [recourse]
+        variables = ["y"]
+        minimize = "y"
+        subject_to = ["y >= {gains} @ (d - 1)"]
+        [ambiguity]
+        kind = "robust"
+    """)
+
+
+@pytest.mark.parametrize(("gains", "value"), [([1, 1], math.sqrt(2)), ([0, -1], 1)])
+def test_the_octagon_around_a_disc_touches_it(gains, value):
+    assert from_other_sets(on_a_disc(gains)).upper == pytest.approx(value, rel=1e-6)
+
+
+def test_the_checker_takes_the_outer_cell_from_the_problem():
+    problem = on_a_disc([1, 1])
+    honest = as_json(problem, upper=from_other_sets(problem).upper_proof)
+    assert not check(on_a_disc([1, 1], "norm(d - 1) <= 1.01"), honest).accepted
+    plain = copy.deepcopy(honest)
+    plain["upper"]["kind"] = "trees"
+    assert check(problem, honest).accepted and not check(problem, plain).accepted
+
+
+def test_samples_outside_the_set_give_no_lower_bound():
+    given = 'kind = "chebyshev"\ngamma1 = 0\ngamma2 = 0\nmean = [6, 5]\ncovariance = {}'.format
+    assert bound_by_samples(FloatProblem(assembly(given([[9, 0], [0, 9]]))), NEVER)
+    assert not bound_by_samples(FloatProblem(assembly(given([[5, 0], [0, 5]]))), NEVER)
