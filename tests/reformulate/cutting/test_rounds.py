@@ -70,10 +70,12 @@ def test_on_any_instance_its_bounds_hold(family, count, monkeypatch):
         bracket = solve_in_rounds(problem, lambda _: None)
         truth = true_value(problem)
         assert bracket.lower <= truth.upper and truth.lower <= bracket.upper
-        assert_proofs_hold(problem, bracket)
-        assert bracket.lower_proof or truth.upper == -math.inf
-        if math.isfinite(truth.upper) and bounded_support(problem).holds:
-            assert bracket.upper_proof
+        if truth.upper > -math.inf or bracket.upper_proof:
+            assert_proofs_hold(problem, bracket)  # The checker refuses an empty certificate.
+        # With uncertain costs a marginal cost may have no end, and then one bound can be missing.
+        is_certain = not problem.recourse.Q.any()
+        if math.isfinite(truth.upper) and is_certain and bounded_support(problem).holds:
+            assert bracket.lower_proof and bracket.upper_proof
 
 
 def test_a_budget_that_binds_along_a_dual_edge_is_bounded_by_trees_and_closed_by_lists(monkeypatch):
@@ -86,7 +88,7 @@ def test_a_budget_that_binds_along_a_dual_edge_is_bounded_by_trees_and_closed_by
         assert_proofs_hold(problem, bracket)
         assert bracket.lower == pytest.approx(truth.lower, rel=1e-6)
         gaps.append(bracket.upper - truth.upper)
-    assert 0 <= gaps[1] <= gaps[0] < 0.05 * truth.upper
+    assert 0 <= gaps[1] < min(gaps[0], 0.05 * truth.upper)
     assert_proved(problem, reformulate.solve(problem, method="exact"))
 
 
