@@ -17,7 +17,7 @@ from reformulate.problem.statement import Cone, Region, triangle_order
 from reformulate.proofs.dual_cones import in_cones
 from reformulate.proofs.lower import LowerProof, Minorant
 from reformulate.proofs.tables import Tables
-from reformulate.rational.arrays import Exact, floats, zeros
+from reformulate.rational.arrays import Exact, floats, nonzero, zeros
 from reformulate.rational.rounding import decimals
 
 
@@ -35,7 +35,9 @@ def bound_by_samples(model: FloatProblem, deadline: Deadline) -> Bracket | None:
         return None
     room = tables.g + support.weights @ tables.exact_moments(0, extended)
     auxiliary = _auxiliary(tables, room, deadline)
-    if not in_cones(tables, room + tables.G @ auxiliary):
+    rows, columns = nonzero(tables.G)
+    np.add.at(room, rows, tables.G[rows, columns] * auxiliary[columns])
+    if not in_cones(tables, room):
         return None
     average = replace(problem, uncertainty=replace(support, region=Region()), ambiguity=Empirical())
     found: list[Bracket] = []

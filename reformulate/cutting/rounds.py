@@ -90,7 +90,7 @@ class Rounds(Stages):
         if self._cells is not None:
             return
         with suppress(Undecided):
-            if below := bound_by_samples(self._model, self.deadline.share(OUTER_SHARE)):
+            if below := bound_by_samples(self._model, self.deadline.share(FIRST_OUTER_SHARE)):
                 self.bracket = below
                 self._tell()
         if (found := outer_problem(self.problem)) is None:

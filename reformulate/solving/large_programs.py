@@ -26,7 +26,7 @@ from reformulate.deadline import Deadline
 from reformulate.derivation.multiplier_bounds import derive_with_bounds
 from reformulate.errors import Undecided
 from reformulate.proofs.upper import FiniteProof
-from reformulate.solving.routes import SLOWER_THAN_BOUNDS, Routes
+from reformulate.solving.routes import NO_LOWER_SOUGHT, SLOWER_THAN_BOUNDS, Routes
 
 # For the lower bound and the larger cones: seconds if there is no time limit, or shares of it.
 LOWER_SECONDS, LOWER_SHARE = 10, 0.25
@@ -57,8 +57,10 @@ class LargePrograms:
             self._require_small()
         routes.tell("solving the conic programs")
         seeks_lower = self._alone and (routes.certify or routes.model.is_plain)
+        if self._alone and not seeks_lower:
+            routes.note(NO_LOWER_SOUGHT)
         ladder = growing_values(
-            self._derivation, self._instance, routes.solver, self._meets_lower, self._growing
+            self._derivation, self._instance, routes.hurried(True), self._meets_lower, self._growing
         )
         for reached, values, is_last in ladder:
             outcome = reached.outcome
@@ -67,7 +69,7 @@ class LargePrograms:
                 bounded = "{}; with proved bounds on the multipliers".format
                 values = {k: replace(v, status=bounded(v.status)) for k, v in values.items()}
             routes.report(values, is_last=is_last)
-            routes.may_fall = outcome.may_fall
+            routes.suspect_falling(outcome)
             if outcome is not best and outcome.point is not None:
                 self._bound_above(best := outcome)
             if seeks_lower:
@@ -123,7 +125,7 @@ class LargePrograms:
     def _prove_by_branching(self, outcome: Outcome) -> None:
         """What the program's decision and multipliers cost, which is at most its value."""
         routes, unknowns, held = self._routes, self._unknowns, self._routes.bracket
-        if held.upper_proof and not outcome.copositive < held.upper - _gap(outcome):
+        if held.upper_proof and is_closed(outcome.copositive, held.upper, OPTIMAL_GAP / 2):
             return
         if (x := rounded_decision(self._induced, unknowns.program, outcome)) is None:
             return
@@ -143,7 +145,3 @@ class LargePrograms:
     def _accept(self, proof: FiniteProof | None) -> None:
         if proof is not None:
             self._routes.take(Bracket(upper=proof.value, upper_proof=proof, decision=proof.x))
-
-
-def _gap(outcome: Outcome) -> float:
-    return OPTIMAL_GAP / 2 * max(1.0, abs(outcome.copositive))

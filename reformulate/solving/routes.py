@@ -51,6 +51,9 @@ SOLVER_SHARE = 0.7
 # Seconds for which the proof of a bound that came last may split cones, if there is no time limit.
 SPLITTING_SECONDS = 20
 SLOWER_THAN_BOUNDS = "they take longer than the bounds did; ask for method conic"
+NO_LOWER_SOUGHT = Note(
+    NoteKind.OPEN_GAP, "No lower bound was sought, because no proof was asked for."
+)
 PROGRAMS = ("copositive", "completely_positive")
 
 # A worker's bounds arrive on another thread.
@@ -129,7 +132,7 @@ class Routes:
             self.report(both_values(derivation, instance, self.solver, reached))
         if self.postponed and math.isfinite(self.solver.deadline.moment):
             # The exact route may use up the time, so what is quick to prove comes first.
-            self._bound_above(*self.postponed, self._hurried(False).deadline, branch=False)
+            self._bound_above(*self.postponed, self.hurried(False).deadline, branch=False)
         if reached.outcome.verdict == "undecided" and self.bracket.upper == math.inf:
             self.note_failure("The conic programs gave no bound", reached.outcome.reason)
 
@@ -142,21 +145,20 @@ class Routes:
             self.tell("solving over a larger cone")
             return False
 
-        reached = next(ladder(self._hurried(branch), unknowns.program, is_enough))
+        reached = next(ladder(self.hurried(branch), unknowns.program, is_enough))
         reached.require_a_solve()
         return reached
 
     def _to_whole_cone(self, unknowns: Multipliers, is_last: bool) -> Reached:
         """Elsewhere a worst case costs as much as the exact route, which proves both bounds."""
-        solver = self._hurried(is_last)
+        solver = self.hurried(is_last)
         if is_last and self.certify:
             # Mending the solver's error costs more with many multipliers than with one price.
             solver = replace(solver, tolerance=FINEST_TOLERANCE)
         reached = solve_down_to(solver, unknowns.program, -math.inf)
         outcome = reached.outcome
         reached.require_a_solve()
-        # Without proofs, the method conic stays quick where the solver merely failed.
-        self.may_fall = outcome.may_fall if self.certify else outcome.verdict == "unbounded"
+        self.suspect_falling(outcome)
         if not is_last:
             self.postponed = unknowns, outcome
             return reached
@@ -164,9 +166,12 @@ class Routes:
         if self.certify:
             self._seek_worst_case(outcome, self.solver.deadline)
         else:
-            text = "No lower bound was sought, because no proof was asked for."
-            self.note(Note(NoteKind.OPEN_GAP, text))
+            self.note(NO_LOWER_SOUGHT)
         return reached
+
+    def suspect_falling(self, outcome: Outcome) -> None:
+        """Without proofs, the method conic stays quick where the solver merely failed."""
+        self.may_fall = outcome.may_fall if self.certify else outcome.verdict == "unbounded"
 
     def through_form(self, form: str, derivation: Derivation, *, branch: bool) -> None:
         """The same from an alternative form, whose price and levels are those of the proof."""
@@ -302,7 +307,7 @@ class Routes:
             deadline.within(SPLITTING_SECONDS, reason) if math.isinf(deadline.moment) else deadline
         )
 
-    def _hurried(self, conic_only: bool) -> ConicSolver:
+    def hurried(self, conic_only: bool) -> ConicSolver:
         """The solver with part of the time, so that some is left to turn its work into bounds."""
         share = SOLVER_SHARE if conic_only else SOLVER_SHARE / 2
         return replace(self.solver, deadline=self.solver.deadline.share(share))
