@@ -131,8 +131,8 @@ class Spec:
         edited, name = self._edited("ambiguity", radius=value), str(table["radius"]).strip()
         elsewhere = set(names_in([edited.document.table(title) for title in _MODEL]))
         if name in {*self.shapes, *self.parameters} - elsewhere:
-            # An assumption on it was one on the radius that is being replaced.
-            kept = [text for text in self.assumptions if name not in names_in(text)]
+            # An assumption on it alone was one on the radius that is being replaced.
+            kept = [text for text in self.assumptions if set(names_in(text)) != {name}]
             followed = self.with_values({name: value})
             return followed._edited("family", assume=kept) if self.assumptions else followed
         return edited

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from contextlib import AbstractContextManager, nullcontext, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ _STATUS = {
     "inconclusive": ExitStatus.UNDECIDED,
 }
 _OUT = "counterexamples"
+_FIXED = "--fix changed the problem, so the candidate must fix the same: see d.A and d.b."
 _BATCHED = 100
 _OF_CANDIDATES = ("family", "timeout", "tolerance", "truth")
 
@@ -84,6 +86,8 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     with StatusLine() as line, _output_kept_for_the_report(arguments):
         test = _test_candidate if arguments.candidate else _test_theorems
         report = test(arguments, problem, options, line)
+    if arguments.candidate and arguments.fix and report.verdict == "refuted":
+        report = replace(report, notes=(*report.notes, _FIXED))
 
     def write() -> None:
         if arguments.junit:

@@ -21,7 +21,9 @@ from verify.referee.decisions import decided, held_in
 from verify.referee.reading import Attempt, Level, Reading, Showing, Unusable
 
 # Of the problems that a candidate solved on its own, so many of the last are measured.
-MEASURED_SOLVES = 8
+MEASURED_SOLVES = 64
+# On a second call a candidate's own solves are this accurate, which shows what their errors did.
+_FINE = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), 1e-11)
 # Beyond this, a value that a solver calls infinite counts as shown to be.
 FAR = 2.0**20
 _KINDS = "an unsolved CVXPY or PICOS problem, a derived program, or a number"
@@ -32,6 +34,8 @@ class Solves(list[tuple[Any, Any]]):
 
     # Whether it gave Clarabel a semidefinite cone, by whatever way.
     is_semidefinite = False
+    # Whether it solved more than these.
+    is_cut = False
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,8 @@ def show(
         )
     if not answer.solves:
         return Showing(evidence="it is a number, which came again on a second call", is_final=True)
+    if getattr(solves, "is_cut", False):
+        return Showing(doubt=f"it solves over {MEASURED_SOLVES} problems, too many to measure")
     # Each solve must be right to its share of the violation.
     room = abs(Fraction(_finite_or(_number(answer.value), level + 1)) - level) / len(solves)
     for model, got in solves:
@@ -147,14 +153,21 @@ def _read_other(answer: Answer, problem: Problem, attempt: Attempt) -> Reading:
 
 
 @contextlib.contextmanager
-def watching_solves() -> Iterator[Solves]:
+def watching_solves(finely: bool = False) -> Iterator[Solves]:
     """A number that came out of a solver has that solver's error, which we want to know."""
     solves = Solves()
 
     def watched(original: Any) -> Any:
         def solve(self: Any, *arguments: Any, **options: Any) -> Any:
-            result = original(self, *arguments, **options)
-            solves.append((self, self.value))
+            is_picos = _is(self, "picos", "Problem")
+            result = None
+            if finely and not is_picos and not self.is_mixed_integer():
+                with contextlib.suppress(sys.modules["cvxpy"].SolverError):
+                    result = original(self, solver="CLARABEL", max_threads=1, **_FINE)
+            if result is None:
+                result = original(self, *arguments, **options)
+            solves.append((self.clone() if is_picos else _as_it_stands(self), self.value))
+            solves.is_cut |= len(solves) > MEASURED_SOLVES
             del solves[:-MEASURED_SOLVES]
             return result
 
@@ -175,6 +188,13 @@ def watching_solves() -> Iterator[Solves]:
             stack.callback(setattr, owner, name, getattr(owner, name))
             setattr(owner, name, wrap(getattr(owner, name)))
         yield solves
+
+
+def _as_it_stands(model: Any) -> Any:
+    """With its parameters' present values, which a loop will change."""
+    from cvxpy.reductions.eval_params import EvalParams
+
+    return EvalParams().apply(model)[0] if model.parameters() else model
 
 
 def _is(answer: Any, module: str, name: str) -> bool:
@@ -224,6 +244,8 @@ def _number(answer: Any) -> float:
 
 def _read_number(value: float, attempt: int, solves: Solves) -> Reading:
     source = "the number returned" + (", on a new call" if attempt else "")
+    if solves and attempt > 1:
+        return Reading.missing("its own solves cannot be made in a further way")
     error = 0.0
     for model, got in solves:
         ours = read_model(model, attempt)

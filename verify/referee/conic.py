@@ -17,6 +17,8 @@ from verify.referee.reading import Level, Reading, Unusable
 # A ray counts if it rules out every point whose entries are below the inverse of this.
 RAY_ERROR = 1e-6
 INTEGER_ERROR = 1e-6
+# How near to whole an integer must be. HiGHS's own 1e-6 lets a big M of a million leak a unit.
+WHOLE = 1e-9
 # A smaller one is the solver's error, and would drown the others.
 LEAST_EIGENVALUE = 1e-4
 # Errors are measured on a linear objective, and with a quadratic one HiGHS ignores integrality.
@@ -140,6 +142,7 @@ def _read_by_highs(problem: Any, attempt: int) -> Reading:
         return Reading.missing("HiGHS has no further way to solve it")
     source = "HiGHS, without presolve" if attempt else "HiGHS"
     options = {"mip_rel_gap": 0.0, "presolve": "off" if attempt else "on"}
+    options["mip_feasibility_tolerance"] = WHOLE
     try:
         data, chain, inverse = problem.get_problem_data("HIGHS", solver_opts={**_CONIC})
         solution = chain.invert(chain.solve_via_data(problem, data, solver_opts=options), inverse)

@@ -16,6 +16,8 @@ from verify.checker.refutation import Box
 from verify.referee.reading import Unusable
 
 Decision = Sequence[tuple[int, float]]
+# A solver's error in a small entry grows with the largest, so none counts as under this share.
+SMALL_ENTRY = 1e-2
 
 
 def decided(decision: Mapping[str, Any], problem: Problem) -> tuple[tuple[int, float], ...]:
@@ -34,14 +36,15 @@ def decided(decision: Mapping[str, Any], problem: Problem) -> tuple[tuple[int, f
     return tuple(sorted(entries))
 
 
-def box_around(decision: Decision, share: float) -> Box:
-    """The decisions that are as near as this share of the largest entry, or of 1."""
-    reach = Fraction(share * max([1, *(abs(value) for _, value in decision)]))
-    step = Fraction(2) ** math.floor(math.log2(reach) - 1)
-    return {
-        j: (step * ((Fraction(v) - reach) // step), -step * (-(Fraction(v) + reach) // step))
-        for j, v in decision
-    }
+def box_around(decision: Decision, share: float, problem: Problem) -> Box:
+    """The decisions whose entries are as near as this share of their size, or of 1."""
+    least, box = max([1, *(SMALL_ENTRY * abs(value) for _, value in decision)]), {}
+    for j, value in decision:
+        reach = Fraction(share * max(least, abs(value)))
+        reach = min(reach, Fraction(1, 4)) if problem.first_stage.integer[j] else reach
+        step, centre = Fraction(2) ** math.floor(math.log2(reach) - 1), Fraction(value)
+        box[j] = step * ((centre - reach) // step), -step * (-(centre + reach) // step)
+    return box
 
 
 def held_in(box: Box, model: Any, decision: Mapping[str, Any], problem: Problem) -> Any:

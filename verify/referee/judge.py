@@ -132,13 +132,14 @@ class Judge:
         against: list[Ruling] = []
         for attempt in range(1, ATTEMPTS + 1):
             share = min(self.tolerance + SAFETY * reading.error / held.scale, COARSEST)
-            box = box_around(reading.decision, max(share, self.tolerance))
+            box = box_around(reading.decision, max(share, self.tolerance), problem)
             if isinstance(best, np.ndarray) and all(a <= best[j] <= b for j, (a, b) in box.items()):
                 break
             cost = interval(self.truth(within(problem, box)))
             if not side._violates(reading, cost):
                 if not side._satisfies(reading, cost):
-                    raise Undecided(f"its decision is worth {text(cost)}")
+                    reason = f"its decision is worth {text(cost)}, and its value is {reading}"
+                    return replace(held, outcome="undecided", readings=(), reason=reason)
                 break
             against.append(side._ruled(replace(held, truth=cost, box=box), "refuted", [reading]))
             if len(against) > confirm:

@@ -241,7 +241,11 @@ def _search(search: Search, family: Any, own_truth: bool) -> None:
         search.family = f"the family {family.name!r}" if family.name else "the given family"
         count = math.ceil(BY_HYPOTHESIS * search.wanted)
         first = drawn_by_hypothesis(instances(family), count, search.seed)
-        search_family(search, WrittenFamily(family, nonempty=own_truth), first)
+        written = WrittenFamily(family, nonempty=own_truth)
+        search_family(search, written, first)
+        search.notes += [
+            f"{name} was drawn symmetric and positive definite." for name in written.definite
+        ]
         return
     if isinstance(family, Problem | Mapping | Sequence):
         problems = list(map(_as_problem, family if isinstance(family, Sequence) else [family]))
@@ -273,6 +277,8 @@ def _as_problem(given: Any) -> Problem:
         raise InputError("family", f"it holds a value of type {type(given).__name__}", remedy)
     require_numbers(problem)
     require_distribution(problem)
+    if problem.written and problem.written.assumptions:
+        problem.written.problem()  # A new radius may break one.
     return problem
 
 

@@ -33,6 +33,8 @@ def show(model: Any, level: Fraction, at_most: bool) -> Showing:
 
     With a matrix that is not symmetric, this must be so whether or not it was meant to be.
     """
+    if altered := _approximated(model):
+        return Showing(doubt=altered)
     try:
         stated = Stated.of(model)
     except cp.SolverError:
@@ -43,11 +45,14 @@ def show(model: Any, level: Fraction, at_most: bool) -> Showing:
     program = stated.to_json()
     if proof := exact_point(_system(program, level, at_most)):
         return Showing(program, proof, remark=remark)
-    if stated.is_polyhedral:
+    # With a big M, a solver's integers are whole only to a tolerance that can change the value.
+    if stated.is_polyhedral and not (stated.integers and is_point):
         return Showing(evidence="the program is linear, and so cannot be ill-posed")
     if exact_point(_without_doubts(_system(stated.to_json(_meant), level, at_most))):
         evidence = "an exact point shows it, with rounded data read as the simple fractions nearby"
         return Showing(evidence=evidence, remark=remark)
+    if stated.integers and is_point:
+        return Showing(doubt="no point with exactly whole integers has it: a big M may be too big")
     return Showing(doubt=remark or _ill_posed(stated) or _UNEXPLAINED[is_point])
 
 
@@ -68,6 +73,19 @@ _UNEXPLAINED = {
     False: "no exactly feasible dual point has such a value: the optimum may be not attained, or "
     "there may be a duality gap",
 }
+
+
+def _approximated(model: Any) -> str:
+    """CVXPY writes a power by second-order cones, with a simple fraction near its exponent."""
+    parts = [model.objective, *model.constraints]
+    while parts:
+        part = parts.pop()
+        parts += getattr(part, "args", ())
+        if abs(getattr(part, "approx_error", None) or 0) > LAST_PLACES:
+            return (
+                f"CVXPY changes an exponent of {type(part).__name__}; give it as a simple fraction"
+            )
+    return ""
 
 
 def _ill_posed(stated: Stated) -> str:

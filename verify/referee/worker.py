@@ -56,7 +56,9 @@ class Confined:
     def measure(self, problem: Problem, attempt: Attempt) -> Reading | Fault:
         """Call the candidate afresh, and measure what it returns as `attempt` says."""
         try:
-            found: Reading | Fault = self._on_answer(problem, _measure, problem, attempt)
+            found: Reading | Fault = self._on_answer(
+                problem, _measure, problem, attempt, finely=attempt == 1
+            )
         except Stopped as stop:
             return Reading.missing(f"the solver gave no answer: {stop}")
         return found
@@ -75,11 +77,13 @@ class Confined:
             return "" if isinstance(found, Fault) else str(found)
         return ""
 
-    def _on_answer(self, problem: Problem, work: Callable[..., Any], *arguments: Any) -> Any:
+    def _on_answer(
+        self, problem: Problem, work: Callable[..., Any], *arguments: Any, finely: bool = False
+    ) -> Any:
         worker = self.start()
         if self.immovable:
             with _one_at_a_time:
-                answered = _answer(self._candidate, problem)
+                answered = _answer(self._candidate, problem, finely)
             try:  # Solvers print and crash, so they still run apart if they can.
                 answer = worker.keep("answer", _arrived, pack(answered), time_limit=self._patience)
             except (Immovable, Stopped):
@@ -87,7 +91,9 @@ class Confined:
         else:
             try:
                 limit = self._timeout
-                answer = worker.keep("answer", _answer, _FUNCTION, problem, time_limit=limit)
+                answer = worker.keep(
+                    "answer", _answer, _FUNCTION, problem, finely, time_limit=limit
+                )
             except Stopped as stop:
                 return _fault(stop, worker)
         return worker.call(_guarded, work, answer, *arguments, time_limit=self._patience)
@@ -138,9 +144,9 @@ def _arrived(packed: tuple[bytes, int]) -> Any:
         raise Immovable(f"loading it there raised {describe(error)}") from None
 
 
-def _answer(function: Any, problem: Problem) -> tuple[Any, Solves] | Fault:
+def _answer(function: Any, problem: Problem, finely: bool) -> tuple[Any, Solves] | Fault:
     try:
-        with watching_solves() as solves:
+        with watching_solves(finely) as solves:
             return function(Instance.of(problem)), solves
     except Skip as skip:
         return Fault(SKIPPED, " ".join(str(skip).split())[:300])

@@ -33,7 +33,11 @@ _RANGES = {
     "weight": "0 <= ({}) <= 1",
 }
 # A matrix that stands so is meant to be definite: a covariance, or that of a quadratic form.
-_DEFINITE = (r"^\s*{0}\s*$", r"@\s*{0}\s*@", r"(<<|>>|outer.*==)[^@]*\b{0}\b(?!\s*[@.\[])")
+_DEFINITE = (
+    r"^\s*{0}\s*$",
+    r"(E?\([^()]*\)|\b\w+)(\.T)?\s*@\s*{0}\s*@\s*\1",
+    r"(<<|>>|outer.*==)[^@]*\b{0}\b(?!\s*[@.\[])",
+)
 
 
 @dataclass(frozen=True)

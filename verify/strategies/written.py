@@ -64,6 +64,12 @@ class WrittenFamily:
         self._radius = set(names_in(spec.document.table("ambiguity").get("radius")))
         self.refusals = 0
 
+    @property
+    def definite(self) -> list[str]:
+        """The matrices that were taken to be so, though no assumption says it."""
+        found = (each.definite for _, each in self._symbols.values())
+        return [name for name, implied in next(found, {}).items() if implied]
+
     def draw(self, dice: Dice, large: bool = False) -> Problem:
         """With `large`, sizes are at the top of their ranges if the assumptions allow."""
         for attempt in itertools.count():
@@ -141,7 +147,10 @@ class WrittenFamily:
     def _made(self, plan: _Plan, dice: Dice) -> Problem:
         key = tuple(plan.sizes.values())
         if key not in self._symbols:
-            sized = self._spec.with_values(plan.sizes)
+            try:
+                sized = self._spec.with_values(plan.sizes)
+            except InputError as error:  # A value that was given has another size.
+                raise _Unmet(error.place, error.cause, error.remedy) from None
             self._symbols[key] = sized, Symbols.of(sized)
         sized, symbols = self._symbols[key]
         edge = dice.one_of(_EDGES)

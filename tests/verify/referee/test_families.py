@@ -190,3 +190,28 @@ def test_a_gap_that_shows_once_in_hundreds_is_found(seed):
     entry = ROOT / "examples" / "gallery" / "xu_burer"
     narrow = load_family(ROOT / "tests" / "support" / "narrow-gap.toml")
     assert referee(f"{entry}.py:reformulation", "exact", family=narrow, seed=seed).proved
+
+
+def test_a_large_entry_does_not_excuse_a_wrong_integer():
+    depot = loads("""
+    uncertainty = { variables = ["d"], support = ["0 <= d <= 1"] }
+    recourse = { minimize = "d" }
+    ambiguity = { kind = "robust" }
+    [first_stage]
+    variables = ["ship"]
+    binary = ["open"]
+    minimize = "open"
+    subject_to = ["ship == 1e7 * open", "ship >= 1"]
+    """)
+    assert referee(lambda d: (2, {"ship": 1e7, "open": 1}), "exact", family=depot)
+    assert referee(lambda d: (2, {"ship": 1e7, "open": 0}), "exact", family=depot).counterexample
+
+
+def test_a_new_radius_keeps_the_assumptions_that_tie_it_to_other_symbols():
+    spec = family(["e > 0", "e <= u"], ["e", "u"], ambiguity='kind = "wasserstein", radius = "e"')
+    assert min(d.parameters["u"] for d in drawn(spec.with_radius(2), 20)) == 2
+
+
+def test_a_matrix_between_a_parameter_and_the_uncertainty_need_not_be_symmetric():
+    spec = family([], ["w[n]", "A[n,n]"], '"0 <= d <= 5", "w @ A @ d <= 9"')
+    assert any((d.parameters["A"] != d.parameters["A"].T).any() for d in drawn(spec, 10))

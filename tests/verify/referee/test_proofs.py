@@ -135,3 +135,42 @@ def test_an_altered_refutation_is_not_accepted(refuted, change):
         assert not check_refutation(loads(refuted.counterexample.spec), altered).accepted
     except InputError as error:
         assert error.place.startswith("refutation")
+
+
+@pytest.mark.parametrize("big", [1e6, 1e11])
+def test_a_big_m_that_a_solver_lets_leak_is_not_held_against_its_author(big):
+    def fixed_charge(d):
+        is_open, flow = cp.Variable(boolean=True), cp.Variable()
+        return cp.Problem(cp.Minimize(2 * is_open + flow), [flow >= 1, flow <= big * is_open])
+
+    assert referee(fixed_charge, "exact", family=line()).verdict != "refuted"
+
+
+def test_an_exponent_that_cvxpy_changes_is_not_held_against_its_author():
+    def power(d):
+        x = cp.Variable()
+        return cp.Problem(cp.Maximize(3 + cp.power(x, 0.3334) - 1000**0.3334), [x <= 1000])
+
+    report = referee(power, "exact", family=line())
+    assert report.verdict == "inconclusive" and "exponent" in report.evidence
+
+
+def test_a_solver_s_error_that_a_formula_magnifies_accuses_nobody():
+    def root(d):
+        x = cp.Variable(2)
+        model = cp.Problem(cp.Minimize(cp.norm(x) - x[0] / 2))
+        return 3 + abs(model.solve(solver="CLARABEL", tol_gap_abs=1e-6, tol_feas=1e-6)) ** 0.5
+
+    assert referee(root, "exact", family=line()).verdict != "refuted"
+
+
+def test_a_loop_over_a_parameter_is_measured_at_each_of_its_values():
+    def loop(d, shift=0):
+        y, at, total = cp.Variable(), cp.Parameter(), shift
+        model = cp.Problem(cp.Minimize(y), [y >= at])
+        for at.value in (1, 2):
+            total += model.solve(solver="CLARABEL")
+        return total
+
+    assert referee(loop, "exact", family=line())
+    assert referee(lambda d: loop(d, 1), "exact", family=line()).verdict == "refuted"
