@@ -56,9 +56,11 @@ class Reached:
 
     outcome: Outcome
     short: str = ""
+    # Not even the sparsest program was built.
+    is_refused: bool = False
 
     def require_a_solve(self) -> None:
-        if self.short and self.outcome.reason == self.short:
+        if self.is_refused:
             raise OverLimit(self.short)
 
 
@@ -98,7 +100,7 @@ def ladder(
                 break
     except OverLimit as refusal:
         last = reached.outcome if reached else Outcome("undecided", reason=str(refusal))
-        yield Reached(last, str(refusal))
+        yield Reached(last, str(refusal), is_refused=reached is None)
         return
     assert reached is not None
     if reached.outcome.verdict == "undecided" and not (program.blocks or solver.deadline.passed):

@@ -36,6 +36,8 @@ NUMBERS_BESIDE = 20_000_000
 # Programs with more numbers take over ten seconds, which a closed bracket does not wait for.
 WORTH_WAITING = 4_000_000
 NODES_EXPECTED = 10
+# A proof with more products of the multipliers' rows takes several seconds.
+MOST_PRODUCTS = 400_000
 
 
 class LargePrograms:
@@ -104,8 +106,13 @@ class LargePrograms:
     @property
     def _has_products(self) -> bool:
         """Whether the solver's products of rows make a proof, and sooner than trees would."""
-        is_slow = self._instance.template.reduced.has_null_rays and self._cells is not None
-        return self._derivation.problem is self._routes.problem and not is_slow
+        blocks = self._instance.on_face.blocks
+        products = sum(
+            len(b.members) * b.slopes[:, ~b.priced].any(axis=1).sum() ** 2 for b in blocks
+        )
+        is_slow = self._instance.template.reduced.has_null_rays or products > MOST_PRODUCTS
+        is_given = self._derivation.problem is self._routes.problem
+        return is_given and not (is_slow and self._cells is not None)
 
     def _bound_above(self, outcome: Outcome) -> None:
         routes = self._routes

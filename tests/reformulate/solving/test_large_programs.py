@@ -1,5 +1,6 @@
 """The ladder of cones, against the dense cone and the value that branch and bound proves."""
 
+import math
 from functools import cache
 
 import pytest
@@ -10,9 +11,10 @@ from reformulate.conic import tightening
 from reformulate.conic.cones import ConeChoice
 from reformulate.conic.solver import ConicSolver
 from reformulate.conic.template import Instance
-from reformulate.conic.values import UNFINISHED, growing_values
+from reformulate.conic.values import UNFINISHED, growing_values, solve_down_to
 from reformulate.cutting.route import solve_in_rounds
 from reformulate.deadline import NEVER, Deadline
+from reformulate.notes import OUT_OF_TIME
 from tests.support.applications import dispatch, wide_assembly
 from tests.support.brackets import assert_closed
 from verify.checker import check
@@ -71,3 +73,10 @@ def test_bounded_multipliers_give_the_value_and_trees_prove_it():
     report = check(problem, solution.certificate.to_json())
     assert report.accepted and report.lower <= value + 1e-6
     assert value <= report.upper <= dual.value + 1e-4 * abs(value)
+
+
+def test_a_first_cone_that_runs_out_of_time_is_undecided_and_not_refused():
+    solver = ConicSolver(get_backend(None, None), ConeChoice(), Deadline.after(0))
+    reached = solve_down_to(solver, Instance.derived(derive(dispatch())).on_face, -math.inf)
+    reached.require_a_solve()
+    assert reached.outcome.reason == OUT_OF_TIME
