@@ -13,6 +13,11 @@ from reformulate.proofs.lower_weights import Side
 
 # An interior-point method leaves an integer about this far from whole.
 WHOLE = 1e-7
+NODES_EXPECTED = 10
+
+
+def expected_solves(program: NumericProgram) -> int:
+    return NODES_EXPECTED if len(program.integer) else 1
 
 
 def solve_with_integers(

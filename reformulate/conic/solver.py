@@ -14,7 +14,7 @@ from reformulate.conic.cones import ConeChoice
 from reformulate.conic.first_cone import first_cone
 from reformulate.conic.folding import Leaves, first_leaves, fold, opened
 from reformulate.conic.hierarchy import higher_cone, numbers_needed
-from reformulate.conic.integer import solve_with_integers
+from reformulate.conic.integer import expected_solves, solve_with_integers
 from reformulate.conic.moments import MomentCone
 from reformulate.conic.numeric import CopositiveBlock, NumericProgram
 from reformulate.conic.outcome import Outcome, solve_linear, solve_moments, undecided
@@ -63,7 +63,10 @@ class ConicSolver:
     def _tightening(
         self, program: NumericProgram, growing: Callable[[], Deadline] | None
     ) -> Iterator[Outcome]:
-        solver, parts = self, first_parts(program.blocks, is_hurried=growing is not None)
+        solver, parts = (
+            self,
+            first_parts(program.blocks, expected_solves(program) if growing else 0),
+        )
         while True:
             require_room(numbers := first_cone_numbers(parts))
             began = time.monotonic()

@@ -29,13 +29,13 @@ DENSE_ORDER = 20
 SLOW, MUCH_SMALLER = 3_000_000, 20
 
 
-def first_parts(blocks: tuple[CopositiveBlock, ...], *, is_hurried: bool = False) -> Parts:
-    """If it `is_hurried`, an early value is worth a solve that will seldom be the last."""
+def first_parts(blocks: tuple[CopositiveBlock, ...], solves: int = 0) -> Parts:
+    """Given the `solves` that one value takes, a slow pattern yields to one for an early value."""
     dense = [(block, dense_pattern(block)) for block in blocks]
     if first_cone_numbers(dense) <= SMALL:
         return dense
     sparse = [(block, sparse_pattern(block)) for block in blocks]
-    if is_hurried and (numbers := first_cone_numbers(sparse)) > SLOW:
+    if solves and solves * (numbers := first_cone_numbers(sparse)) > SLOW:
         own = [(block, own_pattern(block)) for block in blocks]
         if MUCH_SMALLER * first_cone_numbers(own) < numbers:
             return own

@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from reformulate.accuracy import OPTIMAL_GAP, is_closed
+from reformulate.conic.integer import expected_solves
 from reformulate.conic.multipliers import Multipliers
 from reformulate.conic.outcome import Outcome
 from reformulate.conic.size import OverLimit, first_cone_numbers
@@ -35,7 +36,6 @@ GROWING_SECONDS, GROWING_SHARE = 25, 0.6
 NUMBERS_BESIDE = 20_000_000
 # Programs with more numbers take over ten seconds, which a closed bracket does not wait for.
 WORTH_WAITING = 4_000_000
-NODES_EXPECTED = 10
 # A proof with more products of the multipliers' rows takes several seconds.
 MOST_PRODUCTS = 400_000
 
@@ -49,7 +49,7 @@ class LargePrograms:
         self._derivation = derive_with_bounds(routes.problem, self._deadline)
         self._instance = Instance.derived(self._derivation)
         self._unknowns = Multipliers(self._derivation, self._instance, self._instance.on_face)
-        self._induced = Induced(routes.model, self._deadline)
+        self._induced = Induced(routes.model, self._deadline, lists_rays=False)
         self._cells = separable_cells(routes.model)
 
     def solve(self) -> None:
@@ -76,7 +76,8 @@ class LargePrograms:
                 self._bound_above(best := outcome)
             if seeks_lower:
                 seeks_lower = False
-                routes.bound_below(self._unknowns, outcome, self._part(LOWER_SHARE, LOWER_SECONDS))
+                deadline = self._part("the worst case", LOWER_SHARE, LOWER_SECONDS)
+                routes.bound_below(self._unknowns, outcome, deadline)
             routes.tell("solving over a larger cone")
         if best is not None and self._alone and routes.certify:
             self._prove_by_branching(best)
@@ -84,21 +85,22 @@ class LargePrograms:
             routes.note_failure("The conic programs gave no bound", outcome.reason)
 
     def _require_small(self) -> None:
-        numbers = first_cone_numbers(first_parts(self._instance.on_face.blocks, is_hurried=True))
+        program = self._instance.on_face
+        solves = expected_solves(program)
+        numbers = first_cone_numbers(first_parts(program.blocks, solves))
         if numbers > NUMBERS_BESIDE:
             raise OverLimit("they are slow at this size; ask for method conic")
-        solves = NODES_EXPECTED if self._routes.problem.first_stage.integer.any() else 1
         if solves * numbers > WORTH_WAITING:
             self._routes.without_programs(SLOWER_THAN_BOUNDS)
 
-    def _part(self, share: float, seconds: float) -> Deadline:
+    def _part(self, work: str, share: float, seconds: float) -> Deadline:
         if math.isfinite(self._deadline.moment):
             return self._deadline.share(share)
-        reason = f"a larger one takes over {seconds} s; give a time limit to go on"
+        reason = f"{work} takes over {seconds} s; give a time limit to go on"
         return self._deadline.within(seconds, reason)
 
     def _growing(self) -> Deadline:
-        return self._part(GROWING_SHARE, GROWING_SECONDS)
+        return self._part("a larger one", GROWING_SHARE, GROWING_SECONDS)
 
     def _meets_lower(self, value: float) -> bool:
         return is_closed(self._routes.bracket.lower, value, OPTIMAL_GAP / 2)
