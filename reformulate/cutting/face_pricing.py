@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reformulate.cutting.active_set import Climber
+from reformulate.cutting.active_set import FAR, Climber
 from reformulate.cutting.cells import CellModel
 from reformulate.cutting.duals import Duals
 from reformulate.cutting.faces import Faces
@@ -163,7 +163,10 @@ class FacePricer:
         p = duals.solve(x, starts[:, : self.model.tables.K], self.induced.deadline).p
         climber = Climber(cell.pairs(group))
         z = np.array([climber.maximise(form, linear, each) for each in np.hstack([starts, p])])
-        self._last[group, piece] = z[((z @ form + linear) * z).sum(axis=1).argmax(), : cell.width]
+        best = z[((z @ form + linear) * z).sum(axis=1).argmax(), : cell.width]
+        # Along an endless ray each climb would multiply the distance, until floats overflow.
+        if np.abs(best).max() < FAR * (1 + np.abs(self.model.samples).max()):
+            self._last[group, piece] = best
         return self._pairs(group, piece, z)
 
     def _pairs(self, group: int, piece: int, z: Floats) -> Pairs:

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from reformulate.ambiguity.registry import statement_of
 from reformulate.backends.cones import square
 from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.standard import Problem, Uncertainty
@@ -27,7 +28,8 @@ from reformulate.problem.statement import (
     Statement,
     triangle_order,
 )
-from reformulate.rational.arrays import ONE, Exact, fraction, zeros
+from reformulate.rational.arrays import ONE, Exact, exact, fraction, zeros
+from reformulate.rational.linear import row_reduce
 from reformulate.rational.polynomial import Polynomial, Symbol
 from reformulate.rational.roots import root_below
 from reformulate.rational.rounding import decimals
@@ -54,8 +56,7 @@ class _Stated(Ambiguity):
 
 def outer_problem(problem: Problem) -> tuple[Problem, Exact] | None:
     """The problem over that set, and the matrix that takes its multipliers to the given set's."""
-    support = problem.uncertainty
-    stated = problem.ambiguity.statement(support).within(support.region)
+    support, stated = problem.uncertainty, statement_of(problem)
     regions, sums = zip(*(_outer_region(cell.region) for cell in stated.cells), strict=True)
     if len({region.lifted for region in regions}) > 1:
         return None
@@ -72,13 +73,20 @@ def outer_problem(problem: Problem) -> tuple[Problem, Exact] | None:
     def priced(entries: tuple[Polynomial, ...] | list[Polynomial]) -> Iterator[Polynomial]:
         return (Polynomial.sum(entries[j] * v for j, v in y.items()) for _, y in kept)
 
+    # The support's inequalities stay with it, and come first in every cell.
+    walls = ~support.equality
     cells = tuple(
-        Cell(region, tuple(moment.substitute(own) for moment in priced(cell.moments)))
+        Cell(
+            replace(region, inequalities=region.inequalities[walls.sum() :]),
+            tuple(moment.substitute(own) for moment in priced(cell.moments)),
+        )
         for cell, region, own in zip(stated.cells, regions, sums, strict=True)
     )
     bounds = tuple(Bound(c, (g,)) for (c, _), g in zip(kept, priced(offsets), strict=True))
     outer = _Stated(replace(stated, cells=cells, bounds=bounds), problem.ambiguity.needs_samples)
-    return replace(problem, uncertainty=replace(support, region=Region()), ambiguity=outer), prices
+    S, t, equality = support.S[walls], support.t[walls], support.equality[walls]
+    within = replace(support, S=S, t=t, equality=equality, region=Region())
+    return replace(problem, uncertainty=within, ambiguity=outer), prices
 
 
 def _named(function: Polynomial, name: str) -> set[Symbol]:
@@ -116,8 +124,18 @@ def _outer_region(region: Region) -> tuple[Region, dict[Symbol, Polynomial]]:
     sums = {u: Polynomial.sum(a for a, _ in own) for u, own in new.items()}
     rows = [row.substitute(sums) for row in rows if _named(row, LIFTED) <= sums.keys()]
     rows += [a - floor for own in new.values() for a, group in own for floor in group]
-    equalities = tuple(row for row in region.equalities if not _named(row, LIFTED))
+    equalities = _echelon([row for row in region.equalities if not _named(row, LIFTED)])
     return Region(sum(map(len, new.values())), tuple(rows), equalities), sums
+
+
+def _echelon(rows: list[Polynomial]) -> tuple[Polynomial, ...]:
+    """Leaves have multipliers for equalities, so the checker must arrive at the same basis."""
+    if not rows:
+        return ()
+    held = {symbol for row in rows for symbol in row.symbols}
+    columns = [*((s,) for s in sorted(held, key=lambda s: (s.name != SCENARIO, s))), ()]
+    reduced = row_reduce(exact([[row.terms.get(m, 0) for m in columns] for row in rows]))[0]
+    return tuple(Polynomial(dict(zip(columns, row, strict=True))) for row in reduced)
 
 
 def _mean_by_entry(floors: list[Polynomial]) -> Groups:

@@ -7,7 +7,7 @@ coordinates that are at least those maxima.
 from math import isqrt
 from typing import Any
 
-from flint import fmpq
+from flint import fmpq, fmpq_mat
 
 from verify.checker.reader import require_of_problem
 from verify.checker.statement import Affine, Cell, combination
@@ -22,6 +22,14 @@ def _root_below(square: Any) -> Any:
 
 def _times(factor: Any, function: Affine) -> Affine:
     return combination([(factor, function)])
+
+
+def _echelon(rows: list[Affine]) -> list[Affine]:
+    """Reduced, in the order of the scenario, the sample and the 1."""
+    if not (columns := sorted({a for row in rows for a in row}, key=lambda a: (a < 0, a))):
+        return []
+    reduced, rank = fmpq_mat([[row.get(a, 0) for a in columns] for row in rows]).rref()
+    return [_times(1, dict(zip(columns, row, strict=True))) for row in reduced.tolist()[:rank]]
 
 
 class Outer:
@@ -58,7 +66,8 @@ class Outer:
                 lowest += [combination([(1, {self.width: 1}), (-1, floor)]) for floor in group]
                 self.width += 1
         kept = [self.function(row) for row in rows if self._lifted(row) <= self._sums.keys()]
-        self.cell = Cell([*kept, *lowest], [r for r in cell.equalities if not self._lifted(r)])
+        equalities = _echelon([row for row in cell.equalities if not self._lifted(row)])
+        self.cell = Cell([*kept, *lowest], equalities)
 
     def function(self, given: Affine) -> Affine:
         """The same in the new coordinates."""

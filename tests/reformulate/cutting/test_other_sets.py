@@ -14,7 +14,7 @@ from reformulate.deadline import NEVER
 from reformulate.workers.pools import Where
 from tests.support.applications import BALL, assembly, lot_sizing
 from tests.support.brackets import as_json, assert_proofs_hold
-from verify import true_value
+from verify import draw_instances, true_value
 from verify.checker import check
 
 SETS = {
@@ -49,6 +49,12 @@ def test_a_ball_around_each_sample_lies_between_its_diamond_and_its_box():
     assert true_value(ball(1)).upper < upper < true_value(ball('"inf"')).lower
 
 
+def test_prover_and_checker_agree_on_the_equalities_of_a_singular_covariance():
+    problem = lot_sizing(3, 2, SETS["Chebyshev"])
+    bracket, truth = from_other_sets(problem), true_value(problem)
+    assert bracket.lower <= truth.upper and truth.lower <= bracket.upper < math.inf
+
+
 def on_a_disc(gains, support="norm(d - 1) <= 1"):
     return reformulate.loads(f"""
         [uncertainty]
@@ -81,3 +87,20 @@ def test_samples_outside_the_set_give_no_lower_bound():
     given = 'kind = "chebyshev"\ngamma1 = 0\ngamma2 = 0\nmean = [6, 5]\ncovariance = {}'.format
     assert bound_by_samples(FloatProblem(assembly(given([[9, 0], [0, 9]]))), NEVER)
     assert not bound_by_samples(FloatProblem(assembly(given([[5, 0], [0, 5]]))), NEVER)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_on_generated_sets_what_they_give_is_accepted_and_true():
+    """The fifth has a ray along which the larger set's cost rises for ever."""
+    brackets = []
+    for problem in draw_instances(12, "any-set", first_stage=True, seed=77):
+        with Growers(problem, Where()) as growers:
+            rounds = Rounds(problem, NEVER, None, lambda _: None, growers)
+            rounds.from_other_sets(only_first=False)
+        if (bracket := rounds.bracket).lower_proof or bracket.upper_proof:
+            assert_proofs_hold(problem, bracket)
+            truth = true_value(problem)
+            assert bracket.lower <= truth.upper and truth.lower <= bracket.upper
+            brackets.append(bracket)
+    assert any(b.lower_proof for b in brackets) and any(b.upper_proof for b in brackets)
