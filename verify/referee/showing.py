@@ -97,8 +97,8 @@ def _ill_posed(stated: Stated) -> str:
     if has_point or has_none:
         return ""
     return (
-        "it looks weakly infeasible: neither a feasible point nor a proof of infeasibility can be "
-        "made exact, and solvers then report any value"
+        "it looks weakly infeasible, or only just feasible: neither a point nor a proof that there "
+        "is none can be made exact, and solvers then report any value"
     )
 
 
