@@ -8,8 +8,9 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from random import Random
+from typing import Any
 
-from paper_checks.displays import newsvendor
+from paper_checks.displays import newsvendor, newsvendor_family
 from paper_checks.displays.notation import K, c, x
 from paper_checks.ledger.checks import Check, Doubt, Form, Once, Statement, Survey
 from paper_checks.statements.judging import agree, certified, no_difference
@@ -17,6 +18,7 @@ from paper_checks.statements.refereed import Refereed
 from reformulate.algebra.calculus import substitute
 from reformulate.algebra.compare import compare_matrices
 from reformulate.algebra.expression import BlockMatrix, Expression, scalar, vector
+from reformulate.algebra.indexed.program import Quadratic
 from reformulate.algebra.program import Membership, Program, eliminate, name_of
 from reformulate.ambiguity.blocks import BlockStatement
 from reformulate.ambiguity.chebyshev import Chebyshev, near_moments
@@ -25,12 +27,15 @@ from reformulate.ambiguity.wasserstein import Wasserstein, ball
 from reformulate.derivation.derive import derive
 from reformulate.derivation.structure import Structure
 from reformulate.entries.program import Cone
+from reformulate.errors import Undecided
 from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.risk import CVaR, Disutility
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import ZERO, exact
+from reformulate.relation import Relation
 from reformulate.spec.matrices import from_matrices
 from verify.claims.claim import Refuted
+from verify.symbolic.comparison import compare_typed
 
 
 def _one_item(
@@ -112,6 +117,21 @@ def _same_matrix(statement: BlockStatement, typed: BlockMatrix) -> str:
     return "the large matrix equals the engine's for the piece of slope 1, for any number of items"
 
 
+def _from_the_family(printed: dict[str, Any]) -> str:
+    derivation = newsvendor_family.derivation()
+    compared = compare_typed(derivation, **printed)
+    if not compared.equal:
+        raise Refuted("; ".join(map(str, compared.differences)))
+    signs = {each.symbol.name: each.sign for each in derivation.program.variables}
+    (cone,) = (each for each in derivation.program.constraints if isinstance(each, Quadratic))
+    on_orthant = cone.cone == Cone.COPOSITIVE and all(point.sign for point in cone.points)
+    if signs != newsvendor_family.SIGNS or not on_orthant or compared.left_out:
+        raise Refuted("the derived program has other variables, signs or cones")
+    if derivation.relation != Relation.EQUAL:
+        raise Undecided("the derivation's hypotheses are not proved for all sizes")
+    return "the newsvendor, as a family, gives this program for all numbers of items and samples"
+
+
 _BY_VALUE = "for one item, where the first cone is exact, the program has the certified true value"
 
 PROPOSITION_5 = Statement(
@@ -123,6 +143,7 @@ PROPOSITION_5 = Statement(
             Refereed(_BY_VALUE, partial(_random_item, _ball), share=0.3),
             newsvendor.proposition_5,
         ),
+        Check(Once("exact identity", _from_the_family), newsvendor_family.proposition_5()),
     ),
     (
         Doubt(

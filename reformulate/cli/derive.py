@@ -47,12 +47,7 @@ def add_command(commands: Commands) -> None:
         default="block",
         help="block (default): named matrices; entry: the spec's numbers written in",
     )
-    parser.add_argument(
-        "--notation",
-        choices=("paper", "model"),
-        default="paper",
-        help="paper (default): the standard form's matrices; model: the spec's names and sizes",
-    )
+    add_notation_option(parser)
     parser.add_argument("--steps", action="store_true", help="print the whole derivation")
     parser.add_argument("--delta", metavar="D", help="perturb by a number, or by the symbol: delta")
     add_form_option(parser)
@@ -81,6 +76,15 @@ def add_command(commands: Commands) -> None:
     parser.set_defaults(run=run)
 
 
+def add_notation_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--notation",
+        choices=("paper", "model"),
+        default="paper",
+        help="paper (default): the standard form's matrices; model: the spec's names and sizes",
+    )
+
+
 def run(arguments: argparse.Namespace) -> ExitStatus:
     flags = ("standalone", "two_column", "numbered", "label")
     latex_only = [flag for flag in flags if getattr(arguments, flag) not in (None, False)]
@@ -88,9 +92,7 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
         flag = "--" + latex_only[0].replace("_", "-")
         raise InputError(flag, "text is not a LaTeX document", "use --format latex")
     names = _names(arguments.name)
-    derivation = (
-        _in_own_names(arguments, names) if arguments.notation == "model" else _derivation(arguments)
-    )
+    derivation = derivation_of(arguments, names)
     options = {"steps": arguments.steps, "names": names, "width": arguments.width}
     options["prose"] = not arguments.no_prose
     page = {"standalone": arguments.standalone, "two_column": arguments.two_column}
@@ -110,7 +112,14 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     return ExitStatus.DONE
 
 
-def _in_own_names(arguments: argparse.Namespace, names: dict[str, str]) -> ModelDerivation:
+def derivation_of(
+    arguments: argparse.Namespace, names: dict[str, str] | None = None
+) -> Derivation | ModelDerivation:
+    own = arguments.notation == "model"
+    return _in_own_names(arguments, names) if own else _derivation(arguments)
+
+
+def _in_own_names(arguments: argparse.Namespace, names: dict[str, str] | None) -> ModelDerivation:
     if arguments.spec is None:
         raise InputError("--notation model", "there is no model", "give a SPEC")
     if arguments.level == "entry":

@@ -180,7 +180,8 @@ def _lifting_steps(
         relaxed = lifting.relax(chain.last, letters)
         # The scenario and the multipliers must not run off for free. Lifted coordinates may, so
         # long as the bound is linear in them.
-        needed = [hypotheses.complete_recourse(model, setting)] * (delta is None)
+        needed = [hypotheses.complete_recourse(model, setting)]
+        needed *= delta is None and dual is not model.recourse
         if not hypotheses.is_confining(model, prices):
             needed.append(hypotheses.bounded_support(model, setting))
         lifted = [point for point in scenario if point not in model.scenario]

@@ -92,10 +92,13 @@ def _by_blocks(dual: IndexedProgram, letters: Letters) -> IndexedProgram:
         blocks = _block_names(moments, letters, (f"({count + 1})",) if count else ())
         dual = _with_blocks(dual, moments, blocks)
         masses.append(blocks[max(blocks)])
-    dual = without_copies(dual, masses)
     unknowns = symbols_of(dual.variables)
-    rows = (arranged(c, unknowns) if isinstance(c, Comparison) else c for c in dual.constraints)
-    return replace(dual, constraints=tuple(rows))
+    rows = [row for row in dual.constraints if isinstance(row, Comparison)]
+    alone = [held for row in rows if len(held := row.residual.symbols.intersection(unknowns)) == 1]
+    dual = without_copies(dual, [mass for mass in masses if {mass} in alone])
+    unknowns = symbols_of(dual.variables)
+    tidy = (arranged(c, unknowns) if isinstance(c, Comparison) else c for c in dual.constraints)
+    return replace(dual, constraints=tuple(tidy))
 
 
 def _block_names(

@@ -94,8 +94,10 @@ def with_rule(
     for y in symbols_of(model.recourse.variables):
         at, summands = indices_over(y.axes), []
         for tag, over, basis in _basis(model, rule, samples):
-            name = "_".join(each if isinstance(each, str) else each.name for each in tag)
-            square = len(tag) == 2 == len(over) and tag[0] == tag[1]
+            name = "_".join(e.strip("()") if isinstance(e, str) else e.name for e in tag)
+            square = (
+                len(over) == 2 and len(basis.symbols) == 1 and degree(basis, basis.symbols) == 2
+            )
             axes = spans_of(group + at + over)
             symbol = letters.like(y, name, axes, Role.DECISION, tag=tag, symmetric=square)
             variables.append(Variable(symbol))
@@ -124,7 +126,7 @@ def _basis(
     def tag(number: str, *held: Symbol) -> tuple[Symbol | str, ...]:
         return held if len(points) > 1 else (number,)
 
-    yield ("0",), (), Poly.of(1)
+    yield ("(0)",), (), Poly.of(1)
     if samples:
         moves = list(samples.moves())
         yield from ((tag("(1)", point), *move) for point, move in zip(points, moves, strict=True))

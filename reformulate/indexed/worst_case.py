@@ -6,7 +6,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from reformulate.algebra.indexed.arrays import refusal
-from reformulate.algebra.indexed.calculus import degree, expanded, rebuilt, substituted, unbracketed
+from reformulate.algebra.indexed.calculus import (
+    degree,
+    expanded,
+    part,
+    rebuilt,
+    substituted,
+    unbracketed,
+)
 from reformulate.algebra.indexed.duality import dualise
 from reformulate.algebra.indexed.epigraphs import Epigraphs
 from reformulate.algebra.indexed.indices import spans_of
@@ -31,6 +38,7 @@ from reformulate.algebra.indexed.program import (
     symbols_of,
 )
 from reformulate.algebra.indexed.setting import Letters, Setting
+from reformulate.algebra.indexed.signs import Signs
 from reformulate.ambiguity.by_indices import MOVED, Samples
 from reformulate.indexed.expectations import conic_bounds, has_mean
 from reformulate.indexed.model import IndexedModel, ModelReader
@@ -170,7 +178,9 @@ def _check_support(rows: Iterable[Constraint], points: list[Symbol]) -> None:
     for row in rows:
         most = 2 if isinstance(row, Comparison) and row.sense != "==" else 1
         curved = any(degree(expanded(poly), points) > most or has_mean(poly) for poly in row.polys)
-        if curved or isinstance(row, Matrix):
+        squares = part(row.residual, points, 2) if isinstance(row, Comparison) else ZERO
+        concave = squares and Signs().nonnegative(squares)
+        if curved or concave or isinstance(row, Matrix):
             remedy = "write linear rows, or bound norms and convex quadratics from above"
             raise refusal("the support cannot take this constraint", remedy)
 

@@ -202,7 +202,7 @@ def _variables(problem: Problem, notation: Notation) -> list[Sentence]:
         for label, declared in declarations(problem).items()
         for item in _entries(_name(label, "n"), declared, notation)
     ]
-    return [("In the spec's names, ", *series(items, "; "), ".")] if items else []
+    return [("In the model's terms, ", *series(items, "; "), ".")] if items else []
 
 
 def _entries(name: Name, variables: Sequence[Declaration], notation: Notation) -> list[Sentence]:
@@ -295,7 +295,7 @@ def _samples(problem: Problem, notation: Notation, scalar: Scalars) -> list[Bloc
     name = Name("xi", (Dimension.of("K"), UNIT), hat=True)
     if len(support.samples) > MOST_SAMPLES:
         each = notation.name(name, [notation.index(SAMPLES)])
-        return paragraph((f"The {len(support.samples)} samples ", each, " are as in the spec."))
+        return paragraph((f"The {len(support.samples)} samples ", each, " are not listed."))
     pairs: list[tuple[Box, Math]] = []
     for i, sample in enumerate(support.samples, start=1):
         pairs.append((notation.name(name, [digits(i)]), _tuple(sample, scalar)))

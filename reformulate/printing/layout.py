@@ -248,7 +248,7 @@ def _described(
     if not places:
         return paragraph((*opening, ", which are all zero."))
     if len(places) > most:
-        return paragraph((*opening, f", of which {len(places)} are not zero; the spec has them."))
+        return paragraph((*opening, f", of which {len(places)} are not zero; they are not listed."))
     where = " on and above its diagonal" * grid.symmetric
     lead = paragraph((*opening, f". Those{where} that are not zero are"))
     return [*lead, _listing(grid, name, places)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from reformulate.algebra.names import UNIT_VECTOR, Dimension, Index, Name, Subset
 from reformulate.ambiguity.transport import ONES
@@ -39,14 +40,23 @@ def key_of(name: Name) -> str:
 class Notation:
     """The symbols of one document. It remembers those that were used, so as to explain them.
 
-    A spec's parameter whose name is `reserved` is set in typewriter type, unlike ours.
+    A spec's parameter whose name is `reserved` is set in typewriter type, unlike ours. With a
+    letter for the `piece` of a disutility, `t` and `T` are left to the data.
     """
 
-    def __init__(self, names: Mapping[str, str] | None = None, reserved: Iterable[str] = ()):
+    def __init__(
+        self, names: Mapping[str, str] | None = None, reserved: Iterable[str] = (), piece: str = ""
+    ) -> None:
         if names is not None and not isinstance(names, Mapping):
             raise InputError("names", "it is not a mapping", r"give names={'lambda': r'\nu'}")
         self._given = {key: given_name(key, latex) for key, latex in (names or {}).items()}
         self._reserved = set(reserved)
+        self._usual: dict[str, Box] = {}
+        if piece:
+            count = replace(
+                scripted(letter("N"), letter(piece)), text=f"N{piece}", plain=f"N{piece}"
+            )
+            self._usual = {"index_t": letter(piece), "size_T": count}
         self._looks: dict[str, set[str]] = {}
         self.used: set[str] = set()
         self.subsets: dict[str, Subset] = {}
@@ -77,7 +87,7 @@ class Notation:
 
     def _base(self, key: str, label: str) -> Box:
         self.used.add(key)
-        return self._given.get(key) or spelled_name(label)
+        return self._given.get(key) or self._usual.get(key) or spelled_name(label)
 
     def _seen(self, key: str, look: Box) -> Box:
         self._looks.setdefault(look.latex, set()).add(key)

@@ -12,7 +12,7 @@ from reformulate.algebra.names import Name
 from reformulate.algebra.program import Definition, Program
 from reformulate.algebra.scalar_program import ScalarProgram, sympy_number
 from reformulate.derivation.derive import Derivation
-from reformulate.derivation.step import Applied, Stage, Step, Verdict
+from reformulate.derivation.step import Applied, Hypothesis, Stage, Step, Verdict
 from reformulate.derivation.structure import Structure
 from reformulate.derivation.two_stage import CONSTANT_COST, TwoStage, stated
 from reformulate.entries.program import Cone
@@ -63,9 +63,10 @@ def compose(printed: Printable, *, steps: bool = False, names: Names = None) -> 
 def in_paper_notation(printed: Any, steps: bool, names: Names) -> tuple[Report, Notation]:
     notation = Notation(names)
     blocks = _Composer(notation).blocks(printed, steps)
-    if notation.parameters:
+    if notation.parameters or "size_T" in notation.used:
         # Only now are our own letters known, which a spec's symbols must not be mistaken for.
-        notation = Notation(names, notation.used)
+        piece = next((each for each in "paof" if each not in notation.letters), "")
+        notation = Notation(names, notation.used, piece)
         blocks = _Composer(notation).blocks(printed, steps)
     notation.check()
     return Report(tuple(blocks), notation.letters), notation
@@ -85,10 +86,17 @@ def _program_title(derivation: Derivation) -> str:
 
 
 def _explanation(step: Step) -> Sentence:
-    return (step.explanation, f" In the paper, see {step.cites}." if step.cites else "")
+    return (
+        step.explanation.replace("spec's", "model's"),
+        f" In the paper, see {step.cites}." if step.cites else "",
+    )
 
 
-def _claim(step: Step) -> str:
+def _proviso(hypothesis: Hypothesis, perturbed: bool) -> str:
+    return hypothesis.statement.removesuffix("" if perturbed else " or delta is positive")
+
+
+def _claim(step: Step, perturbed: bool = False) -> str:
     """What the step does to the optimal value on any instance."""
     value = "the optimal value" + (f" from before the {step.since} step" if step.since else "")
     verb = "restores" if step.since and step.relation == Relation.EQUAL else DOES[step.relation]
@@ -96,7 +104,8 @@ def _claim(step: Step) -> str:
         return "Values are compared at that decision, without its cost."
     if step.hypothesis is None:
         return f"This step {verb} {value}."
-    return f"This step {verb} {value}, and keeps it provided that {step.hypothesis.statement}."
+    proviso = _proviso(step.hypothesis, perturbed)
+    return f"This step {verb} {value}, and keeps it provided that {proviso}."
 
 
 def _finding(verdict: Verdict, has_problem: bool) -> str:
@@ -206,7 +215,9 @@ class _Composer:
                 found = f"This hypothesis {_finding(verdict, derivation.problem is not None)}."
                 overall = f"The value is now {IS[verdict.overall]} {target}."
                 blocks += paragraph(
-                    (_claim(step),), (found,) if step.hypothesis else (), (overall,)
+                    (_claim(step, derivation.delta is not None),),
+                    (found,) if step.hypothesis else (),
+                    (overall,),
                 )
         return blocks
 
@@ -224,7 +235,8 @@ class _Composer:
                 found = _finding(verdict, derivation.problem is not None)
                 sentences.append(
                     (
-                        f"The {step.name} step is exact provided that {step.hypothesis.statement}",
+                        f"The {step.name} step is exact provided that ",
+                        _proviso(step.hypothesis, derivation.delta is not None),
                         f"; this {found}.",
                     )
                 )

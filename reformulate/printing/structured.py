@@ -66,6 +66,8 @@ def to_json(
         cause = f"it is a {type(derivation).__name__}, not a Derivation"
         raise InputError("derivation", cause, "call derive() first")
     report, notation = in_paper_notation(derivation, steps, names)
+    # The formulas keep the index and the size that `forall` and `dimensions` name.
+    notation = Notation(names, notation.used if notation.parameters else ())
     writer = _Writer(notation, not derivation.structure.weighted)
     problem = derivation.problem
     return {

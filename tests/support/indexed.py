@@ -156,6 +156,10 @@ OTHERS = {
     "mean in an ellipsoid": written(ambiguity=_moments("E(d - mu) @ diag(b) @ E(d - mu) <= eps")),
     "squared means": written(ambiguity=_moments("sum((E(d) - mu)**2) <= eps")),
     "tails": written(ambiguity=_moments("E(d) == mu", "E(pos(d - mu)**2) <= eps / 4")),
+    "squared 1-norm": written(ambiguity=_moments("E(norm(d - mu, 1)**2) <= eps")),
+    "norm of a part": written(
+        ambiguity=_ROBUST, support='"0 <= d <= top", "norm(pos(d - mu)) <= eps"', sizes="[2, 2]"
+    ),
     "mean norm": written(ambiguity=_moments("E(norm(d - mu)) <= eps"), sizes="[2, 2]"),
 }
 
@@ -165,8 +169,9 @@ def family(name):
     return load_family(GALLERY[name]) if name in GALLERY else Spec.parse(OTHERS[name])
 
 
-def drawn(name, seed):
-    return WrittenFamily(family(name)).draw(Dice(random.Random(seed).randint), large=seed % 2 == 0)
+def drawn(name, seed, **sizes):
+    spec = family(name).with_values({k: v for k, v in sizes.items() if k in family(name).sizes})
+    return WrittenFamily(spec).draw(Dice(random.Random(seed).randint), large=seed % 2 == 0)
 
 
 def _filled(instance, symbol):
@@ -322,7 +327,7 @@ class Numbers:
     def cone(self, cone, at, region):
         if isinstance(cone, NormBound):
             entries = cp.hstack([self.each(value, over, at) for over, value in cone.entries])
-            self.rows.append(cp.norm(entries) <= self.each(cone.bound, (), at)[0])
+            self.rows.append(cp.norm(entries, cone.order) <= self.each(cone.bound, (), at)[0])
             return
         if isinstance(cone, MomentMatrix):
             entries, signs = self.moment_matrix(cone, at)

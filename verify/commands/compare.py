@@ -3,9 +3,9 @@
 import argparse
 import sys
 
-from reformulate.cli.options import add_problem_options, load_problem
+from reformulate.cli.derive import add_notation_option, derivation_of
+from reformulate.cli.options import add_form_option, add_problem_options
 from reformulate.cli.output import Commands, ExitStatus, add_json_flag, print_json
-from reformulate.errors import InputError
 
 
 def add_command(commands: Commands) -> None:
@@ -22,6 +22,8 @@ def add_command(commands: Commands) -> None:
         "--program", choices=("copositive", "completely-positive"), default="copositive"
     )
     parser.add_argument("--level", choices=("block", "entry"), default="block")
+    add_notation_option(parser)
+    add_form_option(parser)
     parser.add_argument("--delta", metavar="D", help="perturb by a number, or by the symbol: delta")
     add_problem_options(parser, fix=False)
     parser.add_argument("--format", choices=("text", "latex"), default="text")
@@ -31,17 +33,11 @@ def add_command(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> ExitStatus:
-    from reformulate.derivation.derive import derive
     from verify.symbolic.comparison import compare_typed
     from verify.symbolic.files import read_keywords
 
     typed = read_keywords(arguments.typed, compare_typed)
-    if arguments.spec is None and (arguments.radius is not None or arguments.set):
-        flag = "--set" if arguments.set else "--radius"
-        raise InputError(flag, "the general form has no numbers", f"give a SPEC, or drop {flag}")
-    problem = None if arguments.spec is None else load_problem(arguments)
-    options = {name: getattr(arguments, name) for name in ("program", "level", "delta")}
-    compared = compare_typed(derive(problem, **options), **typed)
+    compared = compare_typed(derivation_of(arguments), **typed)
     if arguments.json:
         print_json(compared.to_json())
     elif arguments.format == "latex" or arguments.standalone:

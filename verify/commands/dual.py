@@ -12,7 +12,9 @@ def add_command(commands: Commands) -> None:
         help="print the dual of your own conic program",
         description="Dualise a linear, second-order cone, semidefinite or copositive program.",
     )
-    parser.add_argument("program", metavar="PROGRAM.toml", help="your program, by blocks")
+    parser.add_argument(
+        "program", metavar="PROGRAM.toml", help="your program, by blocks or indices"
+    )
     parser.add_argument("--format", choices=("text", "latex"), default="text")
     parser.add_argument("--standalone", action="store_true", help="a whole LaTeX document")
     add_json_flag(parser)

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
+from fractions import Fraction
+from functools import partial
+from itertools import chain, product
 from typing import Any
 
 import sympy
 
 from reformulate.algebra.compare import Difference, compare
 from reformulate.algebra.expression import BlockMatrix, Expression, zero
+from reformulate.algebra.indexed.program import IndexedProgram
 from reformulate.algebra.program import Comparison, Membership, Program, constraint
 from reformulate.algebra.scalar_program import Entry, SampleMean, ScalarProgram, sympy_number
 from reformulate.derivation.chain import fix_decision
 from reformulate.derivation.derive import Derivation
 from reformulate.entries.program import Cone
 from reformulate.errors import InputError
+from reformulate.indexed.derivation import ModelDerivation
 from reformulate.problem.numbers import exact_number
 from verify.symbolic.formulas import Formulas, parse
+from verify.symbolic.indexed_comparison import IndexedComparison
 from verify.symbolic.outcome import Compared
 from verify.symbolic.vocabulary import block_names, entry_names, ratio, read, renamed
 
@@ -27,7 +32,7 @@ _LINEAR = (Cone.ZERO, Cone.NONNEGATIVE)
 
 
 def compare_typed(
-    derivation: Derivation,
+    derivation: Derivation | ModelDerivation,
     *,
     matrix: Any = None,
     objective: Any = None,
@@ -39,18 +44,31 @@ def compare_typed(
     objective_scale: Any = 1,
     piece: int = 0,
 ) -> Compared:
-    """Compare the parts that are given with the derivation's last stage, by blocks or by entries.
+    """Compare the parts that are given with the derivation's last stage, in its notation.
 
     `rename` maps the user's names to ours. Their row k is our row `order[k]`, counted from 1, and
     their matrix is `scale * D M D` for our M, with `row_scales` on the diagonal of D.
     """
     program = getattr(derivation, "program", None)
-    if not isinstance(program, Program | ScalarProgram):
+    if not isinstance(program, Program | ScalarProgram | IndexedProgram):
         raise InputError("derivation", "it has no program", "give what derive() returns")
     if matrix is None and objective is None and constraints is None:
         raise InputError("comparison", "nothing is typed", "give a matrix or an objective")
     if not isinstance(rename or {}, Mapping):
         raise InputError("rename", "it is not a table", 'write rename = {nu = "lambda"}')
+    if isinstance(derivation, ModelDerivation):
+        own = IndexedComparison(derivation, rename or {})
+        if objective is not None:
+            own.objective(objective, _positive(objective_scale, "objective_scale"))
+        if isinstance(matrix, str):
+            own.form(matrix, piece, _positive(scale, "scale"))
+        elif matrix is not None:
+            places = partial(_places, order=order, row_scales=row_scales)
+            own.matrix(_square(matrix), piece, _positive(scale, "scale"), places)
+        if constraints is not None:
+            own.constraints(constraints)
+        return own.result(objective is not None, matrix is not None, constraints is not None)
+    assert not isinstance(program, IndexedProgram)
     formulas = _vocabulary(program, rename or {})
     matrices, others = _parts(program)
     found: list[Difference] = []
@@ -63,7 +81,7 @@ def compare_typed(
             assert isinstance(program, Program)
             program = fix_decision(program)
             notes.append("The objective has no first stage, so it is compared at a fixed decision.")
-        ours = program.objective * _positive(objective_scale, "objective_scale")
+        ours = program.objective * sympy_number(_positive(objective_scale, "objective_scale"))
         found += _difference("objective", typed, ours)
         notes += _scale_hint([typed], [ours], "objective_scale", objective_scale)
         compared.append("the objective")
@@ -111,14 +129,15 @@ def _is_at_fixed_decision(typed: Any, program: Program | ScalarProgram) -> bool:
     return bool(first_stage) and not first_stage & typed.names
 
 
-def _positive(value: Any, place: str) -> Any:
+def _positive(value: Any, place: str) -> Fraction:
     number = exact_number(value, place)
     if number <= 0:
         raise InputError(place, f"it is {number}", "give a positive number")
-    return sympy_number(number)
+    return number
 
 
-def _typed_rows(matrix: Any, formulas: Formulas) -> list[list[Any]]:
+def _square(matrix: Any) -> list[list[Any]]:
+    """The rows, with None for a mirror image."""
     rows = matrix.blocks if isinstance(matrix, BlockMatrix) else matrix
     rows = rows.tolist() if hasattr(rows, "tolist") else rows
     lists = (list, tuple)
@@ -127,13 +146,21 @@ def _typed_rows(matrix: Any, formulas: Formulas) -> list[list[Any]]:
     ):
         remedy = f'give a list of rows, with "{MIRROR}" for the mirror image of another place'
         raise InputError("matrix", "it is not square", remedy)
+    for r, c in product(range(len(rows)), repeat=2):
+        if _is_mirror(rows[r][c]) and _is_mirror(rows[c][r]):
+            place = f"matrix ({r + 1}, {c + 1})"
+            raise InputError(place, "its mirror image is not typed either", "type one of the two")
+    return [
+        [None if _is_mirror(each) else "" if each is None else each for each in row] for row in rows
+    ]
+
+
+def _typed_rows(matrix: Any, formulas: Formulas) -> list[list[Any]]:
+    rows = _square(matrix)
 
     def at(r: int, c: int) -> Any:
-        place = f"matrix ({r + 1}, {c + 1})"
-        if not _is_mirror(rows[r][c]):
-            return read(rows[r][c], formulas, place)
-        if _is_mirror(rows[c][r]):
-            raise InputError(place, "its mirror image is not typed either", "type one of the two")
+        if rows[r][c] is not None:
+            return read(rows[r][c], formulas, f"matrix ({r + 1}, {c + 1})")
         return at(c, r) if formulas.by_entries else at(c, r).T
 
     return [[at(r, c) for c in range(len(rows))] for r in range(len(rows))]
@@ -145,7 +172,11 @@ def _is_mirror(typed: Any) -> bool:
 
 def _arranged(rows: list[list[Any]], order: Any, scale: Any, row_scales: Any) -> list[list[Any]]:
     """Our matrix as the user says that they wrote it."""
-    size = len(rows)
+    places = _places(len(rows), order, row_scales)
+    return [[rows[r][c] * sympy_number(scale * a * b) for c, b in places] for r, a in places]
+
+
+def _places(size: int, order: Any, row_scales: Any) -> list[tuple[int, Fraction]]:
     order = list(range(1, size + 1)) if order is None else order
     if not isinstance(order, Sequence) or sorted(map(repr, order)) != sorted(
         str(n) for n in range(1, size + 1)
@@ -154,8 +185,7 @@ def _arranged(rows: list[list[Any]], order: Any, scale: Any, row_scales: Any) ->
     row_scales = [1] * size if row_scales is None else row_scales
     if not isinstance(row_scales, list | tuple) or len(row_scales) != size:
         raise InputError("row_scales", f"it is {row_scales}", f"give {size} positive numbers")
-    places = [(n - 1, _positive(d, "row_scales")) for n, d in zip(order, row_scales, strict=True)]
-    return [[rows[r][c] * (scale * a * b) for c, b in places] for r, a in places]
+    return [(n - 1, _positive(d, "row_scales")) for n, d in zip(order, row_scales, strict=True)]
 
 
 def _matrix_differences(

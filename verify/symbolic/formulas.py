@@ -22,7 +22,7 @@ from reformulate.problem.numbers import exact_number
 MAX_LENGTH = 4000
 MAX_TERMS = 2000
 MAX_POWER = 4
-_SENSES: dict[type, Any] = {ast.Eq: "==", ast.LtE: "<=", ast.GtE: ">="}
+SENSES: dict[type, Any] = {ast.Eq: "==", ast.LtE: "<=", ast.GtE: ">="}
 # Python's keywords, lambda above all, are ordinary names here.
 _KEYWORD = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
 _MASK = "__name"
@@ -59,10 +59,10 @@ class Formulas:
             raise InputError(place, "it is nested too deeply", "simplify it") from None
 
     def comparison(self, node: ast.expr, place: str) -> tuple[Any, Any, Any]:
-        if not isinstance(node, ast.Compare) or [type(op) in _SENSES for op in node.ops] != [True]:
+        if not isinstance(node, ast.Compare) or [type(op) in SENSES for op in node.ops] != [True]:
             raise InputError(place, "it is not one comparison", "write a == b, a <= b or a >= b")
         left, right = (self.of(side, place) for side in (node.left, node.comparators[0]))
-        return left, _SENSES[type(node.ops[0])], right
+        return left, SENSES[type(node.ops[0])], right
 
     def grid(self, node: ast.expr, place: str) -> BlockMatrix:
         """`[[a, b], [c, d]]`, or one block."""
@@ -74,7 +74,7 @@ class Formulas:
     def _operand(self, node: ast.expr) -> Any:
         value = self._read(node)
         if isinstance(value, Mapping):
-            raise _Wrong(f"{_source(node)} has several entries", "pick one, counting from 0")
+            raise _Wrong(f"{source_of(node)} has several entries", "pick one, counting from 0")
         return value
 
     def _read(self, node: ast.expr) -> Any:
@@ -82,8 +82,8 @@ class Formulas:
             case ast.Constant(value=str() as digits):
                 number = sympy_number(exact_number(digits, digits))
                 return number if self.by_entries else Expression.of(number)
-            case ast.Name(id=name):
-                return self._named(name.removesuffix(_MASK))
+            case ast.Name():
+                return self._named(name_in(node))
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 return self._operand(operand) * (-1 if isinstance(sign, ast.USub) else 1)
             case ast.Attribute(value=value, attr="T") if not self.by_entries:
@@ -94,7 +94,7 @@ class Formulas:
                 return self._picked(self._read(value), position)
             case ast.Call(func=ast.Name(id=name), args=[first, *rest], keywords=[]):
                 return self._called(name, first, rest)
-        raise _Wrong(f"{_source(node)} is not understood", "see the list in docs/comparing.md")
+        raise _Wrong(f"{source_of(node)} is not understood", "see the list in docs/comparing.md")
 
     def _named(self, name: str) -> Any:
         if name in self.names:
@@ -135,14 +135,14 @@ class Formulas:
         if self.by_entries:
             key = tuple(constant(self._operand(place)) for place in places)
             if not isinstance(value, Mapping) or key not in value:
-                raise _Wrong(f"there is no entry [{_source(position)}]", "count from 0")
+                raise _Wrong(f"there is no entry [{source_of(position)}]", "count from 0")
             return value[key]
         match places:
             case [ast.Name(id=label)] | [ast.Name(id=label), ast.Slice(None, None, None)]:
                 return value.row(Index(label, value.shape[0]))
             case [ast.Slice(None, None, None), ast.Name(id=label)]:
                 return value.column(Index(label, value.shape[1]))
-        raise _Wrong(f"[{_source(position)}] is not an index", "write v[j], A[j, :] or A[:, j]")
+        raise _Wrong(f"[{source_of(position)}] is not an index", "write v[j], A[j, :] or A[:, j]")
 
     def _called(self, name: str, first: ast.expr, rest: list[ast.expr]) -> Any:
         if self.by_entries:
@@ -173,7 +173,9 @@ class Formulas:
                 return self.sizes[name]
             case ast.Constant(value=str() as digits) if digits.isdecimal():
                 return Dimension.of(int(digits[:9]))
-        raise _Wrong(f"{_source(node)} is not a size", f"use {', '.join(self.sizes)} or their sums")
+        raise _Wrong(
+            f"{source_of(node)} is not a size", f"use {', '.join(self.sizes)} or their sums"
+        )
 
 
 def parse(text: str, place: str) -> ast.expr:
@@ -212,5 +214,10 @@ def _extent(value: Any) -> int:
     return len(parts) + sum(parts)
 
 
-def _source(node: ast.expr) -> str:
+def name_in(node: ast.AST) -> str:
+    """As it was typed; nothing unless the node is a name."""
+    return node.id.removesuffix(_MASK) if isinstance(node, ast.Name) else ""
+
+
+def source_of(node: ast.expr) -> str:
     return shorten(ast.unparse(node).replace(_MASK, "").replace("'", ""))

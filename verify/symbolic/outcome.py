@@ -14,8 +14,19 @@ from reformulate.printing.document import Block, Display, Row, paragraph
 from reformulate.printing.expressions import Expressions
 from reformulate.printing.latex import written
 from reformulate.printing.layout import Report
+from reformulate.printing.letters import escaped
 from reformulate.printing.notation import Notation
 from reformulate.printing.scalars import Scalars
+
+
+@dataclass(frozen=True)
+class Typeset:
+    """A side of a difference that comes with its look."""
+
+    math: Math
+
+    def __str__(self) -> str:
+        return fused(self.math).plain
 
 
 @dataclass(frozen=True)
@@ -99,10 +110,12 @@ def _sides(each: Difference, notation: Notation) -> dict[str, Math]:
 
 
 def _math(value: Any, notation: Notation) -> Math:
+    if isinstance(value, Typeset):
+        return value.math
     while isinstance(value, tuple):  # A comparison comes as a matrix of one block, its residual.
         value = value[0]
     if isinstance(value, Expression):
         return Expressions(notation)(value)
     if isinstance(value, sympy.Expr | int):
         return Scalars(notation)(value)
-    return (Box(rf"\text{{{value}}}", value, value, len(value) / 2),)
+    return (Box(rf"\text{{{escaped(value)}}}", value, value, len(value) / 2),)

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import re
 from collections.abc import Sequence
 from typing import Any, Literal
 
 from reformulate.algebra.duality import dualise
 from reformulate.algebra.expression import BlockMatrix, Expression
+from reformulate.algebra.indexed.program import IndexedProgram
 from reformulate.algebra.names import SCALAR, UNIT, Dimension, Index, Name
 from reformulate.algebra.program import Constraint, Membership, Program, Variable
 from reformulate.entries.program import Cone
 from reformulate.errors import InputError
 from verify.symbolic.comparison import quantified
 from verify.symbolic.formulas import Formulas, parse
+from verify.symbolic.indexed_programs import CONES, indexed_dual, indexed_program
 
 SAMPLES = Index("i", Dimension.of("I"), weights="equal")
 _SIZE = r"(?:[A-Za-z][A-Za-z0-9]*|[1-9][0-9]{0,8})"
@@ -23,14 +26,20 @@ _DECLARATION = re.compile(
     rf"(?P<spelling>(?P<label>[A-Za-z][A-Za-z0-9]*?)(?P<hat>_hat)?(?P<each>_i)?)"
     rf"(?:\[(?P<rows>{_SUM})(?:,(?P<columns>{_SUM}))?\](?P<symmetric>symmetric)?)?(?P<sign>>=0)?"
 )
-_CONES = {str(cone): cone for cone in (Cone.PSD, Cone.COPOSITIVE, Cone.COMPLETELY_POSITIVE)}
+# What blocks never take: a name in front, two subscripts or a shifted one, and piecewise functions.
+_BY_INDICES = re.compile(
+    r"^\s*\w+\s*:|\w\s*\[\s*\w+\s*[-+,]\s*\w|\b(?:abs|max|min|pos|neg)\s*\(|,\s*(?:1|\W?inf\W?)\s*\)"
+)
 
 
-def dual_of(program: Program | None = None, **typed: Any) -> Program:
+def dual_of(
+    program: Program | IndexedProgram | None = None, **typed: Any
+) -> Program | IndexedProgram:
     """The conic dual of a program, or of the one that the arguments of `typed_program` describe."""
     if (program is None) == (not typed):
         raise InputError("dual_of", "it takes one program", "give a Program, or its parts as text")
-    return dualise(program or typed_program(**typed))
+    program = program or typed_program(**typed)
+    return indexed_dual(program) if isinstance(program, IndexedProgram) else dualise(program)
 
 
 def typed_program(
@@ -40,8 +49,11 @@ def typed_program(
     minimize: str | None = None,
     maximize: str | None = None,
     subject_to: Sequence[str] = (),
-) -> Program:
-    """Declarations look like "x[n] >= 0", "X[n,n] symmetric" or "s_i", one for each sample."""
+) -> Program | IndexedProgram:
+    """Declarations look like "x[n] >= 0", "X[n,n] symmetric" or "s_i", one for each sample.
+
+    A program that blocks cannot state, such as one in `A[i,j]`, is read by indices.
+    """
     objective = maximize if minimize is None else minimize
     if not isinstance(objective, str) or (minimize is not None and maximize is not None):
         raise InputError("objective", "there must be one", "give minimize or maximize, as text")
@@ -50,6 +62,25 @@ def typed_program(
             raise InputError(place, "it is not a list of texts", 'write ["...", "..."]')
     if not variables:
         raise InputError("variables", "there are none", 'declare one, such as "x[n] >= 0"')
+    sense: Literal["minimize", "maximize"] = "maximize" if minimize is None else "minimize"
+    parts = variables, data, sense, objective, subject_to
+    if any(_BY_INDICES.search(text) for text in (objective, *subject_to)):
+        return indexed_program(*parts)
+    try:
+        return _by_blocks(*parts)
+    except InputError as error:
+        with contextlib.suppress(InputError):
+            return indexed_program(*parts)
+        raise error
+
+
+def _by_blocks(
+    variables: Sequence[str],
+    data: Sequence[str],
+    sense: Literal["minimize", "maximize"],
+    objective: str,
+    subject_to: Sequence[str],
+) -> Program:
     declared = [_declared(text) for text in (*variables, *data)]
     names: dict[str, Expression] = {}
     sizes: dict[str, Dimension] = {}
@@ -60,7 +91,6 @@ def typed_program(
         for size in (*each.name.shape, *(index.size for index in each.name.indices)):
             sizes |= {part: Dimension.of(part) for part in size.parts if isinstance(part, str)}
     formulas = Formulas(names, sizes=sizes)
-    sense: Literal["minimize", "maximize"] = "maximize" if minimize is None else "minimize"
     value = formulas.value(objective, sense)
     if value.shape != SCALAR:
         raise InputError(sense, "the objective is not a scalar", "write c.T @ x, or trace(C @ X)")
@@ -93,8 +123,8 @@ def _declared(text: str) -> tuple[str, Variable]:
 
 def _constraint(text: str, formulas: Formulas, place: str) -> Constraint:
     match node := parse(text, place):
-        case ast.Call(func=ast.Name(id=name), args=[grid], keywords=[]) if name in _CONES:
-            return _membership(formulas.grid(grid, place), _CONES[name])
+        case ast.Call(func=ast.Name(id=name), args=[grid], keywords=[]) if name in CONES:
+            return _membership(formulas.grid(grid, place), CONES[name])
         case ast.Compare(
             left=ast.Call(func=ast.Name(id="norm"), args=[vectors], keywords=[]),
             ops=[ast.LtE()],

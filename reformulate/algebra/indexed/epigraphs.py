@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from reformulate.algebra.indexed.arrays import refusal
-from reformulate.algebra.indexed.calculus import calls, expanded, unbracketed
+from reformulate.algebra.indexed.calculus import calls, expanded, rebuilt, unbracketed
 from reformulate.algebra.indexed.indices import Affine, Index, Span, indices_over
 from reformulate.algebra.indexed.polynomial import (
     ZERO,
@@ -17,6 +17,7 @@ from reformulate.algebra.indexed.polynomial import (
     Role,
     Term,
     add,
+    call,
     indicator,
     product,
     total,
@@ -70,7 +71,20 @@ class Epigraphs:
 
     def cost(self, poly: Poly) -> Poly:
         """A formula that is at least this one, and can be made equal to it."""
-        return add(map(self._lifted, expanded(poly, has_piecewise).terms))
+        return add(map(self._lifted, self._opened(poly).terms))
+
+    def _opened(self, poly: Poly) -> Poly:
+        """Multiplied out, but for the square of a sum that is never negative: it is lifted whole."""
+
+        def whole(factor: Factor, power: int) -> Poly | None:
+            if not isinstance(factor, Call) or factor.function != "bracket":
+                return None
+            if power == 2 and has_piecewise(factor.inside):
+                signed = self.setting.signs.nonnegative(factor.inside)
+                return call("pos", factor.inside) ** 2 if signed else None
+            return self._opened(factor.inside) ** power if has_piecewise(factor.inside) else None
+
+        return expanded(rebuilt(poly, whole), has_piecewise)
 
     def constraint(self, row: Constraint) -> None:
         if not any(map(has_piecewise, row.polys)):
@@ -78,7 +92,7 @@ class Epigraphs:
             return
         if not isinstance(row, Comparison) or row.sense == "==":
             raise refusal("this use of a maximum or a norm is not convex", _NOT_CONVEX)
-        excess = expanded(-row.residual, has_piecewise)
+        excess = self._opened(-row.residual)
         piecewise = [each for each in excess if has_piecewise(each)]
         match piecewise[0].terms if len(piecewise) == 1 else ():
             case [Term(number, [(Call() as alone, 1)], (), ())] if (number < 0) == _is_min(alone):
@@ -120,11 +134,11 @@ class Epigraphs:
     def _bound(self, function: Call, bound: Poly, forall: tuple[Index, ...]) -> None:
         """The function is at most the bound; a minimum is at least that."""
         if function.function == "norm":
-            if any(has_piecewise(value) for _, value in function.arguments):
-                raise refusal(
-                    "a 2-norm of a maximum is not supported", "give the maximum a variable"
-                )
-            self.rows.append(NormBound(function.arguments, bound, forall, None, function.order))
+            curved = [value for _, value in function.arguments if has_piecewise(value)]
+            if not all(map(self.setting.signs.nonnegative, curved)):
+                raise refusal("a norm of a maximum of either sign is not convex", _NOT_CONVEX)
+            entries = tuple(Entries(over, self.cost(value)) for over, value in function.arguments)
+            self.rows.append(NormBound(entries, bound, forall, None, function.order))
             return
         for over, piece in _pieces(function):
             sense = "<=" if _is_min(function) else ">="

@@ -8,7 +8,7 @@ one in a variable with two indices, would need Kronecker products, and has no su
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -41,13 +41,14 @@ class Link(NamedTuple):
 class Product:
     """A number, times scalar factors, times inner products, times a `chain` of links.
 
-    The chain of a multiple of the identity is empty.
+    The chain of a multiple of the identity is empty. With `sums`, it is a sum of such products.
     """
 
     coefficient: Fraction
     scalars: Powers
     inner: tuple[tuple[Link, ...], ...]
     chain: tuple[Link, ...]
+    sums: tuple[Index, ...] = ()
 
 
 def products(poly: Poly, rows: Sequence[Index], columns: Sequence[Index]) -> list[Product] | None:
@@ -56,7 +57,7 @@ def products(poly: Poly, rows: Sequence[Index], columns: Sequence[Index]) -> lis
         return None
     running = {*rows, *columns}
     found = [
-        _product(term, next(iter(rows), None), next(iter(columns), None), running)
+        _summand(term, next(iter(rows), None), next(iter(columns), None), running)
         for term in poly.terms
     ]
     return None if None in found else list(filter(None, found))
@@ -74,6 +75,18 @@ def blocks_of(matrix: Matrix) -> list[list[list[Product]]] | None:
 def has_block_form(form: Quadratic) -> bool:
     fits = len(form.points) < MOST_BLOCKS and all(len(p.symbol.axes) < 2 for p in form.points)
     return fits and blocks_of(form.matrix) is not None
+
+
+def _summand(
+    term: Term, row: Index | None, column: Index | None, running: set[Index]
+) -> Product | None:
+    """One sum may stay, as in that of `y[i] * A[i]` over matrices `A[i]`."""
+    found = _product(term, row, column, running)
+    for index in term.sums:
+        rest = replace(term, sums=tuple(each for each in term.sums if each is not index))
+        if found is None and (inner := _product(rest, row, column, running)):
+            return replace(inner, sums=(index,))
+    return found
 
 
 def _product(

@@ -220,6 +220,9 @@ class Definition:
     value: Poly
     forall: tuple[Index, ...] = ()
 
+    def at(self, *places: Place) -> Poly:
+        return self.value.at(dict(zip(self.forall, places, strict=True)))
+
 
 def symbols_of(variables: Iterable[Variable]) -> list[Symbol]:
     return [variable.symbol for variable in variables]

@@ -29,7 +29,7 @@ from reformulate.printing.indexed.names import Names, Scope
 
 LAW = Box(r"\mathbb{P}", "\N{DOUBLE-STRUCK CAPITAL P}", "Pr", 0.62)
 EXPECTED = scripted(Box(r"\mathbb{E}", "\N{MATHEMATICAL DOUBLE-STRUCK CAPITAL E}", "E", 0.67), LAW)
-ONES = Box(r"\mathbf{1}", "1", "1", 0.58)
+ONES = Box(r"\mathbf{1}", "\N{MATHEMATICAL BOLD DIGIT ONE}", "ones", 0.58)
 INFINITY = Box(r"\infty", "∞", "inf", 1)
 _MOST_DECIMALS = 8
 
@@ -39,12 +39,17 @@ def large(name: str) -> Box:
     return Box("\\" + name, name, name, 0.62 * len(name))
 
 
-def number(value: Fraction) -> Box:
-    """As a decimal if that is short, but for a half."""
+def indicator(condition: Box) -> Box:
+    box = scripted(ONES, fused(fenced(condition, "{")))
+    return replace(box, text=f"[{condition.text}]", plain=f"[{condition.plain}]")
+
+
+def number(value: Fraction, *, half: bool = True) -> Box:
+    """As a decimal if that is short, but for a `half`."""
     size, sign = abs(value), [boxes.NEGATIVE] * (value < 0)
     if size.denominator == 1:
         return fused(*sign, boxes.digits(size.numerator))
-    if size != Fraction(1, 2) and 10**_MOST_DECIMALS % size.denominator == 0:
+    if not (half and size == Fraction(1, 2)) and 10**_MOST_DECIMALS % size.denominator == 0:
         whole, decimals = divmod(int(size * 10**_MOST_DECIMALS), 10**_MOST_DECIMALS)
         return fused(*sign, boxes.digits(f"{whole}.{decimals:0{_MOST_DECIMALS}}".rstrip("0")))
     top, bottom = map(boxes.digits, size.as_integer_ratio())
@@ -111,13 +116,18 @@ class Formulas:
         top = [
             each for each in above if isinstance(each[0], Entry) and _order(each)[0] <= Role.DATA
         ]
+        top *= any(_order(each)[0] > Role.SIZE for each in ordered if each[1] < 0)
         tops, bottoms = ([row(boxes.digits(n))] * (n != 1) for n in size.as_integer_ratio())
         tops += [self._factor(*each, scope) for each in top]
         if bottoms or len(below) > 1:
             below = [self._factor(factor, -power, scope) for factor, power in ordered if power < 0]
         sides = fused(side_by_side(tops) or boxes.ONE), fused(side_by_side(bottoms + below))
         rest = [self._factor(*each, scope) for each in above if each not in top]
-        return [row(boxes.fraction(*sides, small=False)), *rest]
+        quotient = boxes.fraction(*sides, small=False)
+        if any(isinstance(factor, Entry) for factor, n in above if (factor, n) not in top):
+            # In a line of text, 1/a x could be read as 1/(a x).
+            quotient = replace(quotient, text=f"({quotient.text})", plain=f"({quotient.plain})")
+        return [row(quotient), *rest]
 
     def _bare(self, factor: Factor, power: int, scope: Scope) -> Math:
         """A denominator needs no brackets."""
@@ -148,7 +158,7 @@ class Formulas:
             for side in (left, left - guard.value)
         ]
         sense = boxes.SENSES["==" if guard.is_equality else "<=" if flipped else ">="]
-        return row(scripted(ONES, fused(fenced(row(sides[0], sense, sides[1]), "{"))))
+        return row(indicator(fused(sides[0], sense, sides[1])))
 
     def entry(self, entry: Entry, scope: Scope, **looks: Box | bool | None) -> Box:
         places = [self.names.place(place, scope) for place in entry.places]
@@ -196,6 +206,10 @@ class Formulas:
 
     def norm(self, entries: Sequence[Entries], scope: Scope, order: Order) -> Math:
         """Of vectors if they can be written, and else entry by entry."""
+        entries = [
+            Entries(over, -v if all(t.coefficient < 0 for t in v.terms) else v)
+            for over, v in entries
+        ]
         vectors = [products(value, over, ()) for over, value in entries]
         if None in vectors and order != 2:
             sizes = [Entries(over, call("abs", value)) for over, value in entries]
@@ -207,12 +221,19 @@ class Formulas:
                 fenced(self(squares, scope), big=True), None, boxes.mark("1/2", 1.5)
             )
         parts = [
-            self.block(vector or [], scope, is_scalar=not over) if over else self(value, scope)
-            for vector, (over, value) in zip(vectors, entries, strict=True)
+            self.block(vector or [], scope, is_scalar=not over)
+            for vector, (over, _) in zip(vectors, entries, strict=True)
         ]
         inside = parts[0] if len(parts) == 1 else fenced(boxes.listed(parts), big=True)
         below = INFINITY if order == "inf" else boxes.digits(order)
         return boxes.with_scripts(fenced(inside, "|"), below)
+
+    def inner(self, poly: Poly, scope: Scope) -> Math:
+        """A scalar in inner products, if it can be written so."""
+        summands = products(poly, (), ())
+        return (
+            self(poly, scope) if summands is None else self.block(summands, scope, is_scalar=True)
+        )
 
     def block(
         self,
@@ -234,6 +255,10 @@ class Formulas:
         return row(number(Fraction(1, 2)), boxes.BESIDE, math) if halves else math
 
     def _product(self, product: Product, scope: Scope, is_scalar: bool) -> Math:
+        if product.sums:
+            scope = self.names.bind(product.sums, scope)
+            signs = map(boxes.summation, self.names.ranges(product.sums, scope))
+            return row(*signs, self._product(replace(product, sums=()), scope, is_scalar))
         factors = self._factors(abs(product.coefficient), product.scalars, scope)
         for first, *others in product.inner:
             if others == [first._replace(kind="column")] and first.entry:

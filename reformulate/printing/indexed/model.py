@@ -77,7 +77,13 @@ class ModelPrinter:
         # The worst mean of a profit is its least one.
         least = profit and model.risk.threshold is None and model is self._written
         risk = self._risk(model.risk, self.cost(model, negated=profit and not least))
-        if model.ambiguity.moves or model.ambiguity.constraints:
+        if _is_worst_scenario(model):
+            members = fused(
+                self._printer.points(model.support.points), boxes.IN, self._support_name
+            )
+            cost = self.cost(model, negated=profit and not least)
+            risk = row(boxes.under(large("inf" if least else "sup"), members), cost)
+        elif model.ambiguity.moves or model.ambiguity.constraints:
             members = fused(LAW, boxes.IN, self._names.set("P"))
             risk = row(boxes.under(large("inf" if least else "sup"), members), risk)
         terms = [(False, self._formula(first.objective, {}))] * bool(first.objective)
@@ -147,6 +153,8 @@ class ModelPrinter:
         return ("the samples ", values, " with the probabilities ", weight, ", ", ranging)
 
     def _ambiguity(self, model: IndexedModel) -> list[Block]:
+        if _is_worst_scenario(model):
+            return []
         stated, name = model.ambiguity, self._names.set("P")
         if not stated.moves and not stated.constraints:
             return paragraph(("The distribution ", LAW, " is that of ", *self._samples(model), "."))
@@ -252,11 +260,19 @@ class ModelPrinter:
         return [*paragraph(("Here",)), *blocks] if blocks else []
 
 
+def _is_worst_scenario(model: IndexedModel) -> bool:
+    """The worst mean over all distributions is the cost of the worst scenario."""
+    stated = model.ambiguity
+    return not (stated.by_sample or stated.bounds or stated.constraints or model.risk.threshold)
+
+
 def _numbers(values: Exact) -> Math:
     if not values.shape:
-        return row(number(Fraction(values.item())))
+        return row(number(Fraction(values.item()), half=False))
     if values.ndim > 2 or not 0 < values.size <= MOST_DATA:
         return ()
     if values.ndim == 1:
-        return fenced(boxes.listed(map(number, values)))
-    return row(Grid(tuple(tuple(row(number(each)) for each in line) for line in values)))
+        return fenced(boxes.listed(number(each, half=False) for each in values))
+    return row(
+        Grid(tuple(tuple(row(number(each, half=False)) for each in line) for line in values))
+    )

@@ -71,6 +71,8 @@ class Names:
             rival = split and (self._splits[split] > 1 or split[0] in self._declared)
             if not split or rival:
                 return self._own(name, _word(name)), None, []
+            if split[1] in ("hat", "bar"):
+                return _accented(_word(split[0]), split[1], False), None, []
             suffix = boxes.digits(split[1]) if split[1].isdigit() else _upright(split[1])
             if isinstance(symbol, Symbol) and not symbol.axes:
                 return _word(split[0]), suffix, []

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from reformulate.algebra.indexed.calculus import homogeneous
 from reformulate.algebra.indexed.indices import Affine, Span, indices_over, spans_of
@@ -38,8 +39,8 @@ from reformulate.printing.boxes import (
     row,
     scripted,
 )
-from reformulate.printing.document import Block, Display, Row, Sentence, paragraph
-from reformulate.printing.indexed.formulas import ONES, Formulas
+from reformulate.printing.document import Block, Display, Row, Sentence, paragraph, series
+from reformulate.printing.indexed.formulas import ONES, Formulas, indicator
 from reformulate.printing.indexed.names import Names, Scope
 from reformulate.printing.notation import subscript
 from reformulate.printing.programs import program_display
@@ -70,11 +71,16 @@ class Programs:
     def __init__(self, names: Names) -> None:
         self.names, self.formula = names, Formulas(names)
         self.regions: dict[Region, Box] = {}
+        self._row_names: list[Sentence] = []
         self._sets: list[Row] = []
         self._notes: list[Sentence] = []
         self._explained: set[object] = set()
         self._domains: list[Math] = []
-        self._unit: Symbol | None = None
+
+    @cached_property
+    def unit(self) -> Symbol:
+        """The point that stands for 1 in a quadratic form."""
+        return self.names.fresh("tau")
 
     def program(
         self, program: IndexedProgram, name: str, *extra: Row, objective: Math = ()
@@ -115,7 +121,7 @@ class Programs:
         sides = [self.names.place(length, {}) for length in lengths]
         if variable.symbol.symmetric:
             square = scripted(boxes.SYMMETRIC, None, sides[-1])
-            self.note("symmetric", (square, " is the set of symmetric matrices."))
+            self.note("symmetric", ("The set ", square, " holds the symmetric matrices."))
             if not variable.sign:
                 return row(square)
             return row(
@@ -215,7 +221,7 @@ class Programs:
         scope = self.names.bind(each.forall, scope or {})
         quantifiers = [self.names.forall(each.forall, scope)]
         if isinstance(each, Quadratic):
-            each = each.matrix if has_block_form(each) else self._as_form(each)
+            each = self._by_blocks(each) if has_block_form(each) else self._as_form(each)
         if isinstance(each, Matrix) and any(len(own) > 1 for own in each.rows):
             points = self.names.letters.several("z y v", list(map(spans_of, each.rows)), Role.POINT)
             each = Comparison(each.form(points), ">=", over=Region(tuple(map(Variable, points))))
@@ -230,7 +236,7 @@ class Programs:
             body = related(
                 self.formula.norm(each.entries, scope, each.order),
                 boxes.SENSES["<="],
-                self.formula(each.bound, scope),
+                self.formula.inner(each.bound, scope),
             )
         elif isinstance(each, MomentMatrix):
             body = self._moments(each, scope)
@@ -238,9 +244,14 @@ class Programs:
             body = self._matrix(each, scope)
         return Row(body, joined(filter(None, quantifiers), Break(0, boxes.SPACE)))
 
+    def _by_blocks(self, form: Quadratic) -> Matrix:
+        own = [(self.names.whole(point.symbol),) for point in form.points]
+        self._row_names.append(series([*own, ("the constant 1",)]))
+        return form.matrix
+
     def _as_form(self, form: Quadratic) -> Comparison:
         """The quadratic form itself, with a point for the constant 1."""
-        self._unit = unit = self._unit or self.names.fresh("tau t")
+        unit = self.unit
         kind = (
             "copositive on the cone of its arguments"
             if form.cone == Cone.COPOSITIVE
@@ -374,7 +385,9 @@ class Programs:
         """Sentences on what has been printed since they were last asked for."""
         own, self._notes = self._notes, []
         if size := self.names.first_range:
-            members = fenced(joined([boxes.ONE, boxes.DOTS, size], boxes.COMMA, boxes.BESIDE), "{")
+            middle = {"1": [], "2": [], "3": [boxes.digits(2)]}.get(size.plain, [boxes.DOTS])
+            ends = dict.fromkeys([boxes.ONE, *middle, size])
+            members = fenced(joined(ends, boxes.COMMA, boxes.BESIDE), "{")
             self.note("ranges", ("The set ", fenced(size, "["), " is ", members, "."))
         conventions: dict[str, Sentence] = {
             "pos": (
@@ -385,7 +398,7 @@ class Programs:
             "range": ("An entry whose subscript is out of range is zero.",),
             "indicator": (
                 "A factor ",
-                scripted(ONES, fused(fenced(Box(r"\cdot", "·", ".", 0.3), "{"))),
+                indicator(Box(r"\cdot", "·", ".", 0.3)),
                 " is 1 where its condition holds, and 0 elsewhere.",
             ),
             "bold": ("A bold symbol is the array over the subscripts that it leaves out.",),
@@ -396,6 +409,15 @@ class Programs:
             if key in self.formula.conventions:
                 self.note(key, sentence)
         first, self._notes = self._notes, []
+        rows, self._row_names = list(dict.fromkeys(self._row_names)), []
+        if len(rows) == 1:
+            self.note(
+                rows[0], ("The block rows of the quadratic's matrix belong to ", *rows[0], ".")
+            )
+        elif rows:
+            lead = "The block rows of the quadratics' matrices belong, in turn, to "
+            self.note(tuple(rows), (lead, *series(rows, "; and to "), "."))
+        own, self._notes = self._notes + own, []
         return first + own
 
 

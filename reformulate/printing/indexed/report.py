@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 
 from reformulate.algebra.indexed.indices import Affine
-from reformulate.algebra.indexed.polynomial import Entry
+from reformulate.algebra.indexed.polynomial import Entry, Role
 from reformulate.algebra.indexed.program import IndexedProgram, NormBound, symbols_of
 from reformulate.algebra.indexed.setting import Letters, letters_in
 from reformulate.derivation.step import Step, Verdict
@@ -14,6 +15,7 @@ from reformulate.errors import InputError
 from reformulate.indexed.chain import RECOURSE_DUAL, ModelStep
 from reformulate.indexed.derivation import ModelDerivation
 from reformulate.indexed.dual_side import FIXING
+from reformulate.indexed.lifting import bounds_of
 from reformulate.indexed.model import IndexedModel, ModelReader
 from reformulate.indexed.symmetry import read_model
 from reformulate.printing.boxes import Box
@@ -132,8 +134,31 @@ class _Composer:
                 blocks += self._brought_in(each)
             blocks += paragraph(("The program is to",))
             blocks += self._program(derivation, derivation.program, "program")
-            blocks += paragraph(*self._printer.notes(), *self._conclusion(derivation, judged))
+            blocks += paragraph(*self._printer.notes(), self._origins(derivation))
+            blocks += paragraph(*self._conclusion(derivation, judged))
         return blocks
+
+    def _origins(self, derivation: ModelDerivation) -> Sentence:
+        """What the points of a matrix are, for a reader who has not seen the steps."""
+        kinds = {
+            RECOURSE_DUAL: "multipliers of the recourse's constraints",
+            derivation.model.ambiguity.step: "bounds on maxima and norms",
+            "slacks": "slacks",
+        }
+        parts: list[Sentence] = []
+        seen = set(derivation.model.scenario)
+        for each in derivation.steps:
+            if each.step.name in kinds and isinstance(each.stage, IndexedProgram):
+                regions = [over.points for _, over in bounds_of(each.stage)] or [
+                    each.stage.variables
+                ]
+                points = dict.fromkeys(symbols_of(itertools.chain(*regions)))
+                own = [p for p in points if p.role == Role.POINT and p not in seen]
+                seen.update(own)
+                listed = series([(self._names.whole(p),) for p in own])
+                parts += [(f"the {kinds[each.step.name]} are ", *listed)] * bool(own)
+        is_lifted = any(each.step.name == "matrix" for each in derivation.steps)
+        return ("Here ", *series(parts, "; "), ".") if parts and is_lifted else ()
 
     def _program(
         self, derivation: ModelDerivation, program: IndexedProgram, name: str

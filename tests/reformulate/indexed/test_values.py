@@ -7,7 +7,7 @@ import pytest
 
 from reformulate import InputError, derive, derive_model, solve_program, with_fixed
 from reformulate.algebra.indexed.program import Quadratic, symbols_of
-from reformulate.algebra.scalar_program import Entry, to_polynomial
+from reformulate.algebra.scalar_program import Entry, sympy_number, to_polynomial
 from reformulate.derivation.alternatives import FORMS, derive_form
 from reformulate.entries.program import Cone
 from tests.support.indexed import (
@@ -76,7 +76,7 @@ def test_each_unknown_has_the_papers_entries(name, delta):
     """The paper lists the support's slacks last, may negate an equality, moves the constants out
     of the corner, and has a CVaR's level in the matrix and not in the objective.
     """
-    problem, derivation = drawn(name, 0), derive_model(family(name), delta=delta)
+    problem, derivation = drawn(name, 0, n=2), derive_model(family(name), delta=delta)
     instance = instance_of(derivation, problem)
     form = next(row for row in derivation.program.constraints if isinstance(row, Quadratic))
     entries, _ = printed_matrix(instance, form, next(instance.each(form.forall)))
@@ -92,11 +92,11 @@ def test_each_unknown_has_the_papers_entries(name, delta):
     cones = derive(problem, level="entry", delta=delta).program.constraints
     matrix = [cone.matrix for cone in cones if cone.cone == Cone.COPOSITIVE][-1]
     sample = {
-        e: problem.uncertainty.samples[0][e.position]
+        e: sympy_number(problem.uncertainty.samples[0][e.position])
         for e in matrix.atoms(Entry)
         if e.label == "sample"
     }
-    expected = [[to_polynomial(e).terms for e in row] for row in matrix.subs(sample).tolist()]
+    expected = [[to_polynomial(e.xreplace(sample)).terms for e in row] for row in matrix.tolist()]
 
     def by_unknown(rows):
         """The matrix that multiplies each unknown. With a CVaR, up to a positive factor."""

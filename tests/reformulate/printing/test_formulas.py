@@ -128,7 +128,7 @@ def test_steps_say_whether_their_hypotheses_hold():
     def said(name):
         return " ".join(to_text(derive(example(name)), steps=True).split())
 
-    assert "positive. This hypothesis does not hold here. The value is now an upper" in said(
+    assert "complete. This hypothesis does not hold here. The value is now an upper" in said(
         "infinite-gap"
     )
     assert "positive. This hypothesis holds here. The value is now equal" in said("restaurant")
