@@ -6,9 +6,8 @@ A set that can has the static method `by_indices(table, points, samples)`, which
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any, Protocol
 
 from reformulate.algebra.indexed.arrays import Array, reduced
@@ -31,7 +30,6 @@ from reformulate.errors import InputError
 
 # 1 for the mass that leaves its sample, and 0 for the mass that stays.
 MOVED = Symbol("(moved)", role=Role.POINT)
-_RADIUS = "give a radius that is 0 or more"
 
 
 class Settings(Protocol):
@@ -46,9 +44,7 @@ class Settings(Protocol):
 
     def array(self, key: str, wanted: str) -> Array: ...
 
-    def scalar(
-        self, key: str, wanted: str, allowed: Callable[[Fraction], bool], remedy: str
-    ) -> Poly: ...
+    def scalar(self, key: str, wanted: str, *, positive: bool = False) -> Poly: ...
 
 
 @dataclass(frozen=True)
@@ -134,7 +130,7 @@ ONLY_SAMPLES = IndexedSet(
 
 
 def radius_of(table: Settings) -> Poly:
-    return table.scalar("radius", "epsilon r", lambda n: n >= 0, _RADIUS)
+    return table.scalar("radius", "epsilon r")
 
 
 def price_of(table: Settings) -> Symbol:

@@ -86,10 +86,8 @@ class Chebyshev(AroundMoments, kind="chebyshev"):
         table: Settings, points: Sequence[Symbol], samples: Samples | None
     ) -> IndexedSet:
         """The mean's ellipsoid is a Schur complement, which needs no inverse of the covariance."""
-        nominal, remedy = Nominal(table, points, samples), "give a number that is 0 or more"
-        gamma1, gamma2 = (
-            table.scalar(k, k, lambda n: n >= 0, remedy) for k in ("gamma1", "gamma2")
-        )
+        nominal = Nominal(table, points, samples)
+        gamma1, gamma2 = (table.scalar(k, k) for k in ("gamma1", "gamma2"))
         last = len(points)
 
         def ellipsoid(r: int, c: int, left: Sequence[Index], right: Sequence[Index]) -> Poly:

@@ -153,7 +153,7 @@ class Wasserstein(StatedByBlocks, kind="wasserstein"):
         order = _choice(table, "order", 2)
         norm, radius, moves = _choice(table, "norm", order), radius_of(table), list(samples.moves())
         up, down = (
-            table.scalar(key, wanted, lambda n: n > 0, "give a positive price")
+            table.scalar(key, wanted, positive=True)
             if table.get(key) is not None
             else polynomial.ONE
             for key, wanted in (("up", "a g"), ("down", "b h"))

@@ -131,7 +131,7 @@ def derive(
     else:
         cause = f"it is a {type(problem).__name__}, not a Problem"
         raise InputError("problem", cause, "read a spec file with load() first")
-    delta = _read_delta(delta)
+    delta = read_delta(delta)
     if delta is not None and not structure.regions:
         raise InputError(
             "delta",
@@ -172,7 +172,7 @@ def _block_steps(structure: Structure, perturbed: bool, dual: bool) -> tuple[App
     return primal + run(chain.dual_steps(structure, perturbed), primal[-1].stage)
 
 
-def _read_delta(delta: Any) -> Delta:
+def read_delta(delta: Any) -> Delta:
     if delta is None or delta is False:
         return None
     if delta is True or (isinstance(delta, str) and delta == "delta"):

@@ -11,7 +11,7 @@ from reformulate.algebra.indexed.program import (
     IndexedProgram,
 )
 from reformulate.algebra.indexed.setting import Setting
-from reformulate.derivation.derive import ProgramKind, _read_delta
+from reformulate.derivation.derive import ProgramKind, read_delta
 from reformulate.derivation.form_steps import Form
 from reformulate.derivation.step import Verdict, judge
 from reformulate.errors import InputError
@@ -113,7 +113,7 @@ def derive_model(
         )
     if names is not None and not isinstance(names, Mapping):
         raise InputError("names", "it is not a mapping", r"give names={'lambda': r'\nu'}")
-    delta = _read_delta(delta)
+    delta = read_delta(delta)
     if form and (delta is not None or program != "copositive"):
         cause = f"the form {form} has no copositive matrix, to perturb or to dualise"
         raise InputError("form", cause, "leave out the form, or else delta and the program")

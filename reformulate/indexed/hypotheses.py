@@ -34,6 +34,7 @@ from reformulate.algebra.indexed.program import (
 from reformulate.algebra.indexed.setting import Letters, Setting
 from reformulate.derivation import hypotheses
 from reformulate.derivation.step import Delta, Hypothesis
+from reformulate.derivation.structure import Structure
 from reformulate.indexed.model import IndexedModel
 from reformulate.indexed.worst_case import Prices
 from reformulate.problem import properties
@@ -178,18 +179,12 @@ def slater(model: IndexedModel, setting: Setting) -> Hypothesis:
         return hypothesis("the radius is positive", lambda: setting.signs.positive(radius), None)
 
     def check(problem: Problem) -> bool | None:
+        structure = Structure.of(problem)
         # The standard form keeps the mass of a singular covariance in its range; this set does not.
-        return (
-            None if stated.shown and _is_flat(problem) else hypotheses._slater_point(problem, None)
-        )
+        is_flat = stated.shown and any(cell.region.equalities for cell in structure.statement.cells)
+        return None if is_flat else hypotheses.slater(structure).check(problem, None)
 
     return hypothesis("some distribution meets the set's bounds strictly", lambda: False, check)
-
-
-def _is_flat(problem: Problem) -> bool:
-    from reformulate.ambiguity.registry import stated_set
-
-    return any(cell.region.equalities for cell in stated_set(problem).statement.cells)
 
 
 def together(parts: Sequence[Hypothesis]) -> Hypothesis:

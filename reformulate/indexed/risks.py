@@ -9,10 +9,8 @@ from reformulate.algebra.indexed.arrays import Array
 from reformulate.algebra.indexed.calculus import multiplied, weighted
 from reformulate.algebra.indexed.indices import Affine, Index, Span, indices_over
 from reformulate.algebra.indexed.polynomial import ONE, ZERO, Entries, Poly, Role, Symbol, call
-from reformulate.algebra.indexed.program import Definition, Variable
+from reformulate.algebra.indexed.program import Comparison, Definition, Variable
 from reformulate.indexed.tables import Table
-
-_LEVEL = "give the mass of the tail, in (0, 1]: 0.1 is the mean of the worst tenth"
 
 
 @dataclass(frozen=True)
@@ -59,17 +57,17 @@ def risk_of(table: Table) -> Risk:
         if len(slopes.axes) != 1 or slopes.shape != intercepts.shape:
             remedy = "give two flat lists, with an entry for each affine piece"
             raise table.error("intercepts", "the slopes and the intercepts do not match", remedy)
+        table.require("slopes", Comparison(slopes.value, ">=", ZERO, slopes.axes))
         slopes, intercepts = (
             _named(table, *e) for e in ((slopes, "alpha a"), (intercepts, "beta b"))
         )
         (t,) = indices_over(slopes.shape)
         steepest = call("max", Entries((t,), slopes(t)))
         return replace(risk, piece=t, slope=slopes(t), intercept=intercepts(t), steepest=steepest)
-    risk = replace(risk, level=table.scalar("level", "rho alpha", lambda n: 0 < n <= 1, _LEVEL))
+    risk = replace(risk, level=table.scalar("level", "rho alpha", positive=True, share=True))
     if kind == "cvar":
         return risk
-    remedy = "give the share of the CVaR, in [0, 1]"
-    weight = table.scalar("weight", "omega beta", lambda n: 0 <= n <= 1, remedy)
+    weight = table.scalar("weight", "omega beta", share=True)
     t = Index(Span(Affine(2)))
     slope = letters.symbol("alpha a kappa", [t.span], Role.DATA)
     table.setting.definitions += [

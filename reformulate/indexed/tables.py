@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from reformulate.algebra.indexed.arrays import Array
 from reformulate.algebra.indexed.indices import Affine, Index, Span
-from reformulate.algebra.indexed.polynomial import Poly, Role, Symbol
+from reformulate.algebra.indexed.polynomial import ONE, Poly, Role, Symbol
+from reformulate.algebra.indexed.program import Comparison
 from reformulate.algebra.indexed.setting import Setting
 from reformulate.ambiguity.by_indices import IndexedSet, Samples
 from reformulate.ambiguity.registry import set_of_kind
@@ -54,17 +54,27 @@ class Table:
             raise self.error(key, "it holds a variable", "write numbers and parameters")
         return array
 
-    def scalar(
-        self, key: str, wanted: str, allowed: Callable[[Fraction], bool], remedy: str
-    ) -> Poly:
+    def scalar(self, key: str, wanted: str, *, positive: bool = False, share: bool = False) -> Poly:
+        """A number that is 0 or more, or else `positive`. A `share` is at most 1."""
         array = self.array(key, wanted)
         if any(span.length.number != 1 for span in array.shape):
-            raise self.error(key, "it is not one number", remedy)
+            raise self.error(key, "it is not one number", "give a number, or a scalar's name")
         value = array(*[1] * len(array.axes))
+        self.require(key, Comparison(value, ">="), positive)
+        if share:
+            self.require(key, Comparison(value, "<=", ONE))
         numbers = self.setting.signs.numbers(value)
-        if numbers and not allowed(numbers[0]):
-            raise self.error(key, f"it is {numbers[0]}", remedy)
         return Poly() if numbers and not numbers[0] else value
+
+    def require(self, key: str, row: Comparison, strict: bool = False) -> None:
+        """What neither numbers nor the assumptions settle is assumed too."""
+        signs = self.setting.signs
+        if (signs.positive if strict else signs.nonnegative)(row.residual):
+            return
+        if numbers := signs.numbers(row.left):
+            bound = "positive" if strict else "at most 1" if row.sense == "<=" else "0 or more"
+            raise self.error(key, f"it is {min(numbers)}", f"give what is {bound}")
+        self.setting.ranges.append((row, strict))
 
     def _value(self, key: str, value: Any, depth: int) -> Value:
         if isinstance(value, list) and value and depth < limits.AXES:

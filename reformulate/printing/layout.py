@@ -24,6 +24,8 @@ from reformulate.printing.notation import subscript
 
 MOST_ROWS = 24  # Of a matrix, which cannot run over to the next page.
 MOST_DATA = 300  # Non-zero entries that are listed of one matrix of data.
+_NARROW = 30  # Ems.
+_SHORT_LABELS = {"minimize": "min", "maximize": "max", "subject to": "s.t."}
 _MOST_NAMED = 0.3  # The share of a matrix's entries that may be named before all are listed.
 
 
@@ -33,7 +35,7 @@ class Page:
 
     medium: Literal["latex", "text", "plain"]
     width: float
-    margin: float = 0  # What displays leave free for their numbers.
+    margin: float = 0  # What the first line of a display leaves free for its number.
 
     def __post_init__(self) -> None:
         least, unit = (18, "ems") if self.medium == "latex" else (50, "columns")
@@ -43,7 +45,12 @@ class Page:
     @property
     def room(self) -> float:
         """What a display has: text indents it, and the widths of LaTeX are estimates."""
-        return self.width - self.margin - (0.5 if self.medium == "latex" else 2)
+        return self.width - (0.5 if self.medium == "latex" else 2)
+
+    @property
+    def is_narrow(self) -> bool:
+        """In one of two columns, labels are short and indents small."""
+        return self.medium == "latex" and self.width < _NARROW
 
     def measure(self, *parts: boxes.Part) -> float:
         return sum(map(self._measure, row(*parts)))
@@ -117,6 +124,8 @@ def lay_out(blocks: Iterable[Block], page: Page, taken: Container[str]) -> Itera
 
 
 def _display(display: Display, page: Page, taken: Container[str], letter: Box) -> Iterator[Fitted]:
+    if page.is_narrow:
+        display = replace(display, rows=tuple(map(_with_short_label, display.rows)))
     labels = [page.measure(each.label, boxes.QUAD) for each in display.rows if each.label]
     room = page.room - max(labels, default=0)
     several = sum(isinstance(item, Grid) for each in display.rows for item in each.body) > 1
@@ -132,11 +141,18 @@ def _display(display: Display, page: Page, taken: Container[str], letter: Box) -
                 beside += page.measure(_unbroken(each.body[:place][::-1]))
                 beside += page.measure(boxes.QUAD) * 2 * any(map(_is_break, each.body[:place]))
                 name = scripted(letter, item.indices, number)
-                body[place], notes = _fitted(item, name, page, room - beside)
+                body[place], notes = _fitted(
+                    item, name, page, room - beside - page.margin * (not rows)
+                )
                 after += notes
         rows.append(replace(each, body=tuple(body)))
     yield Lines(tuple(_lines(rows, page, room)), display.name)
     yield from lay_out(after, page, taken)
+
+
+def _with_short_label(each: Row) -> Row:
+    short = _SHORT_LABELS.get(each.label.plain) if each.label else None
+    return replace(each, label=replace(boxes.words(short), ems=1.9)) if short else each
 
 
 def _is_break(item: object) -> bool:
@@ -150,39 +166,42 @@ def _unbroken(items: Math) -> Math:
 def _lines(rows: list[Row], page: Page, room: float) -> Iterator[Row]:
     gap = row(boxes.QUAD, boxes.QUAD) if page.medium == "latex" else row(boxes.QUAD)
     widest = max(page.measure(each.body) for each in rows)
-    if widest + page.measure(gap) + max(page.measure(each.quantifier) for each in rows) <= room:
+    if (
+        widest + page.measure(gap) + max(page.measure(each.quantifier) for each in rows)
+        <= room - page.margin
+    ):
         yield from rows
         return
-    indent = page.measure(boxes.QUAD) * 2
-    for each in rows:
+    indent = row(*[boxes.QUAD] * (1 if page.is_narrow else 2))
+    for place, each in enumerate(rows):
         # Items of a list start flush, and the rest of a formula is indented.
-        lines = _broken(each.body, page, room, indent)
+        lines = _broken(each.body, page, room, indent, 0 if place else page.margin)
         if each.quantifier and page.measure(lines[-1], gap, each.quantifier) <= room:
             lines[-1] = row(lines[-1], gap, each.quantifier)
         elif each.quantifier and page.measure(each.quantifier) < room / 3:
             lines.append(())
         elif each.quantifier:
-            more = _broken(each.quantifier, page, room - indent, indent)
-            lines += [row(boxes.QUAD, boxes.QUAD, line) for line in more]
+            more = _broken(each.quantifier, page, room - page.measure(indent), indent)
+            lines += [row(indent, line) for line in more]
         for n, line in enumerate(lines):
             yield Row(line, () if line else each.quantifier, None if n else each.label)
 
 
-def _broken(items: Math, page: Page, room: float, indent: float) -> list[Math]:
+def _broken(items: Math, page: Page, room: float, indent: Math, margin: float = 0) -> list[Math]:
     """Each line ends at the shallowest break that leaves it reasonably full."""
     widths = [page.measure(item) for item in items]
     lines, start, lead = [], 0, False
     while True:
-        used, breaks, end = indent * lead, list[tuple[bool, int, int]](), len(items)
+        used, breaks, end = page.measure(indent) * lead, list[tuple[bool, int, int]](), len(items)
         for place in range(start, len(items)):
             if isinstance(item := items[place], Break) and place > start:
                 ends_item = item.depth == 0 and item.gap is not None
                 breaks.append((used < room / 3 and not ends_item, item.depth, -place))
             used += widths[place]
-            if used > room and breaks:
+            if used > room - (0 if start else margin) and breaks:
                 end = -min(breaks)[2]
                 break
-        lines.append(row(*[boxes.QUAD] * 2 * lead, items[start:end]))
+        lines.append(row(indent * lead, items[start:end]))
         if end == len(items):
             return lines
         taken = items[end]

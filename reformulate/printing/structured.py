@@ -25,6 +25,7 @@ from reformulate.derivation.derive import Derivation
 from reformulate.derivation.step import Stage, Step, Verdict
 from reformulate.derivation.two_stage import TwoStage
 from reformulate.errors import InputError
+from reformulate.indexed.blocks import FamilyDerivation
 from reformulate.indexed.derivation import ModelDerivation
 from reformulate.printing.boxes import Part, fused
 from reformulate.printing.cones import Cones
@@ -70,10 +71,11 @@ def to_json(
     notation = Notation(names, notation.used if notation.parameters else ())
     writer = _Writer(notation, not derivation.structure.weighted)
     problem = derivation.problem
+    named = derivation if isinstance(derivation, FamilyDerivation) else problem
     return {
         "version": VERSION,
-        "name": problem.name if problem else None,
-        **({"maximizes": True} if problem and problem.maximizes else {}),
+        "name": named.name if named else None,
+        **({"maximizes": True} if named and named.maximizes else {}),
         "program": derivation.kind,
         "level": derivation.level,
         "delta": None if derivation.delta is None else str(derivation.delta),

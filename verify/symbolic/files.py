@@ -5,22 +5,21 @@ from __future__ import annotations
 import inspect
 import tomllib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from reformulate.errors import InputError
 from reformulate.problem.names import suggestion
+from reformulate.spec.text import decode, read_bytes
 
 VERSION = 1
 
 
 def read_keywords(path: str, function: Callable[..., Any]) -> dict[str, Any]:
+    text, _ = decode(read_bytes(path), path)
     try:
-        table = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(path, f"it cannot be read ({error.strerror})", "check the path") from None
+        table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(path, f"it is not TOML in UTF-8 ({error})", "mend that place") from None
+        raise InputError(path, f"it is not TOML ({error})", "mend that place") from None
     if table.pop("version", VERSION) != VERSION:
         raise InputError(path, f"only version {VERSION} is known here", "use a later release")
     parameters = inspect.signature(function).parameters.values()

@@ -122,8 +122,7 @@ class IndexedFormulas:
         if name in self.bound:
             raise refusal(f"the index {name} stands as a number", "declare its values as data")
         if name not in self.names:
-            known = sorted(self.names)
-            hint = suggestion(name, known, f"use {', '.join(known)}")
+            hint = suggestion(name, sorted(self.names))
             raise refusal(f"{name} is not a known name", f"{hint} (or rename it, or declare it)")
         return self.names[name]
 

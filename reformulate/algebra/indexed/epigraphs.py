@@ -74,7 +74,7 @@ class Epigraphs:
         return add(map(self._lifted, self._opened(poly).terms))
 
     def _opened(self, poly: Poly) -> Poly:
-        """Multiplied out, but for the square of a sum that is never negative: it is lifted whole."""
+        """Multiplied out, but the square of a sum that is never negative is lifted whole."""
 
         def whole(factor: Factor, power: int) -> Poly | None:
             if not isinstance(factor, Call) or factor.function != "bracket":

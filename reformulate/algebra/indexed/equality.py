@@ -13,7 +13,16 @@ import numpy as np
 from reformulate.algebra.indexed.calculus import expanded, substituted
 from reformulate.algebra.indexed.indices import Affine, Index, Span
 from reformulate.algebra.indexed.instance import Instance
-from reformulate.algebra.indexed.polynomial import Entry, Poly, Role, Symbol, Term, add, collect, total
+from reformulate.algebra.indexed.polynomial import (
+    Entry,
+    Poly,
+    Role,
+    Symbol,
+    Term,
+    add,
+    collect,
+    total,
+)
 from reformulate.algebra.indexed.setting import Setting
 from reformulate.errors import Undecided
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from reformulate.algebra.indexed.indices import Affine, Span
 from reformulate.algebra.indexed.polynomial import Role, Symbol
-from reformulate.algebra.indexed.program import Constraint, Definition
+from reformulate.algebra.indexed.program import Comparison, Constraint, Definition
 from reformulate.algebra.indexed.signs import Signs
 from reformulate.errors import InputError
 from reformulate.rational.arrays import Exact
@@ -82,7 +82,8 @@ class Setting:
     """`values` has the data that has numbers, and `definitions` the data that has a formula.
 
     The derivation holds for the sizes that make every one of `size_bounds` 0 or more, and for the
-    data that meets the `conditions`, without which the model is not convex.
+    data that meets the `conditions`, without which the model is not convex, and that lies in the
+    `ranges` that the set and the risk ask for. Some of those are strict.
     """
 
     letters: Letters = field(default_factory=Letters)
@@ -90,6 +91,7 @@ class Setting:
     definitions: list[Definition] = field(default_factory=list)
     size_bounds: list[Affine] = field(default_factory=list)
     conditions: list[Constraint] = field(default_factory=list)
+    ranges: list[tuple[Comparison, bool]] = field(default_factory=list)
 
     @property
     def values(self) -> dict[Symbol, Exact]:

@@ -59,7 +59,7 @@ def number(value: Fraction, *, half: bool = True) -> Box:
 def side_by_side(factors: Sequence[Math]) -> Math:
     """Letters stand side by side in a product, but words need a space."""
     wordy = any(r"it{" in fused(factor).latex for factor in factors)
-    return joined(map(boxes.nested, factors), Break(3, boxes.THIN if wordy else boxes.BESIDE))
+    return joined(map(boxes.nested, factors), Break(7, boxes.THIN if wordy else boxes.BESIDE))
 
 
 def _order(factor: tuple[Factor, int]) -> tuple[Role, bool]:
@@ -105,7 +105,7 @@ class Formulas:
                 signs = map(boxes.summation, self.names.ranges(pending, scope))
                 parts.append(row(*signs, side_by_side(factors) or boxes.ONE))
                 pending = []
-        return joined(parts, Break(4, boxes.BESIDE))
+        return joined(parts, Break(8, boxes.BESIDE))
 
     def _factors(self, size: Fraction, powers: Powers, scope: Scope) -> list[Math]:
         ordered = sorted(powers, key=_order)

@@ -232,7 +232,11 @@ class ModelPrinter:
         found = [*(arranged(each, each.left.symbols) for each in sizes), *setting.conditions]
         symmetric = [Variable(each) for each in self._reader.symbols.values() if each.symmetric]
         parts = [each.body for each in printer.declarations(symmetric)]
-        if assumed := [*self._reader.assumptions, *((each, False) for each in found)]:
+        if assumed := [
+            *self._reader.assumptions,
+            *setting.ranges,
+            *((each, False) for each in found),
+        ]:
             parts.append(printer.conditions(assumed, {}))
         uncertain = any(symbol.role == Role.POINT for symbol in held_by(setting.conditions))
         lead = paragraph(("It is assumed that" + ", throughout the support," * uncertain,))

@@ -22,7 +22,8 @@ from reformulate.printing.boxes import Box
 from reformulate.printing.document import Block, Display, Heading, Sentence, paragraph, series
 from reformulate.printing.indexed.model import ModelPrinter
 from reformulate.printing.indexed.names import Names, given_looks
-from reformulate.printing.indexed.programs import Programs, tuple_of
+from reformulate.printing.indexed.programs import Programs
+from reformulate.printing.indexed.spaces import tuple_of
 from reformulate.printing.layout import Report
 from reformulate.printing.letters import GREEK
 from reformulate.printing.verdicts import DOES, IS, KINDS, counted

@@ -22,7 +22,7 @@ from tests.support.indexed import (
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-QUICK = ["lot-sizing", "appointments", "gelbrich", "total_variation", "lopsided", "cone", "slices"]
+QUICK = ["lot-sizing", "appointments", "gelbrich", "total_variation", "lopsided", "xu_burer"]
 CASES = [
     pytest.param(name, seed, marks=[pytest.mark.slow] * (name not in QUICK or seed != 1))
     for name in (*GALLERY, *OTHERS)
@@ -71,7 +71,7 @@ def test_the_other_forms_have_the_papers_values_and_refusals(name, seed):
 
 
 @pytest.mark.parametrize("name", ["lot-sizing", "xu_burer", "yield", "equalities"])
-@pytest.mark.parametrize("delta", [None, Fraction(1, 8)])
+@pytest.mark.parametrize("delta", [None, pytest.param(Fraction(1, 8), marks=pytest.mark.slow)])
 def test_each_unknown_has_the_papers_entries(name, delta):
     """The paper lists the support's slacks last, may negate an equality, moves the constants out
     of the corner, and has a CVaR's level in the matrix and not in the objective.

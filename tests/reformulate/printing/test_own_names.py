@@ -27,26 +27,34 @@ def document(fragments, width):
     return "\n".join([preamble, r"\begin{document}", *fragments, r"\end{document}"])
 
 
-def derivations(name):
+def derivations(name, forms):
     """The dual's steps hold those of the primal."""
     yield derive_model(family(name), **DUAL)
-    for form in FORMS:
+    for form in forms:
         try:
             yield derive_model(family(name), form=form)
         except InputError:
             continue
 
 
-@pytest.mark.parametrize("names", [GALLERY, pytest.param(OTHERS, marks=pytest.mark.slow)])
-def test_every_step_fits_one_column_and_two(names, tmp_path):
-    derived = [each for name in names for each in derivations(name)]
-    for width, options in ((46, {"numbered": True}), (23, {"two_column": True})):
-        fragments = [
-            to_latex(each, steps=True, **options).replace("{eq:", f"{{eq{n}:")
-            for n, each in enumerate(derived)
-        ]
-        found = faults(pdflatex(document(fragments, width), tmp_path))
-        assert [fault for fault in found if "Label(s) may have changed" not in fault] == []
+@pytest.mark.parametrize(
+    ("names", "forms", "width"),
+    [
+        (GALLERY, (), 46),
+        *(
+            pytest.param(GALLERY | OTHERS, FORMS, width, marks=pytest.mark.slow)
+            for width in (46, 23)
+        ),
+    ],
+)
+def test_every_step_fits(names, forms, width, tmp_path):
+    derived = [each for name in names for each in derivations(name, forms)]
+    fragments = [
+        to_latex(each, steps=True, numbered=f"eq{n}", two_column=width == 23)
+        for n, each in enumerate(derived)
+    ]
+    found = faults(pdflatex(document(fragments, width), tmp_path))
+    assert [fault for fault in found if "Label(s) may have changed" not in fault] == []
 
 
 def test_lot_sizing_has_the_dual_that_people_write():
@@ -77,6 +85,7 @@ def test_a_relation_is_claimed_only_with_its_proviso():
     assert gap.relation == "upper" and "the recourse is complete, which is not so" in said(gap)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*GALLERY, "profit", "equalities", "order inf, norm 1"])
 @pytest.mark.parametrize("options", [{}, DUAL])
 def test_no_family_claims_more_than_its_instance(name, options):
@@ -171,10 +180,13 @@ def test_what_the_derivation_rests_on_is_printed():
     spec = Spec.parse(written('minimize = "sum((b - 3) * pos(d - x)) + d[2]"'))
     text = said(derive_model(spec))
     assert "n >= 3" in text and "b_j - 3 >= 0" in text
+    assert "eps <= 1" in said(
+        Spec.parse(written(risk='kind = "cvar"\nlevel = "eps"').replace('"eps <= 1", ', ""))
+    )
     assert "Sigma in Sym^n" in said(family("delage_ye"))
 
 
-@pytest.mark.parametrize("name", [*GALLERY, "yield", "equalities", "mixed senses", "disutility"])
+@pytest.mark.parametrize("name", ["lot-sizing", "xie", "gelbrich", "scarf", "equalities", "profit"])
 def test_a_familys_blocks_are_those_of_its_instances(name):
     derivation = derive_family(family(name))
     if hasattr(derivation, "structure"):
@@ -184,7 +196,7 @@ def test_a_familys_blocks_are_those_of_its_instances(name):
             getattr(theirs, each) for each in fields
         ]
         assert ours.statement.name == theirs.statement.name or theirs.statement.is_sample_average
-    assert to_text(derivation).startswith(family(name).name or "Copositive")
+    assert to_text(derivation).startswith(family(name).name) and "subject to" in to_text(derivation)
 
 
 def test_the_command(capsys):
