@@ -8,8 +8,6 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from reformulate.errors import InputError
 from reformulate.problem.standard import Problem
 from verify.checker.programs import check_point, read_system
@@ -87,14 +85,13 @@ def within(problem: Problem, box: Box) -> Problem:
     if not box:
         return problem
     first, places = problem.first_stage, sorted(box)
-    units = np.eye(first.size, dtype=int)[places]
-    held = replace(
-        first,
-        A=np.vstack([first.A, -units, units]),
-        b=np.array([*first.b, *(-box[j][0] for j in places), *(box[j][1] for j in places)]),
-        equality=np.append(first.equality, np.zeros(2 * len(places), dtype=bool)),
-    )
-    return replace(problem, first_stage=held)
+    units = [[int(j == k) for k in range(first.size)] for j in places]
+    parts: dict[str, Any] = {
+        "A": [*first.A.tolist(), *([-entry for entry in row] for row in units), *units],
+        "b": [*first.b, *(-box[j][0] for j in places), *(box[j][1] for j in places)],
+        "equality": [*first.equality, *[False] * (2 * len(places))],
+    }
+    return replace(problem, first_stage=replace(first, **parts))
 
 
 def _box(entry: Entry, size: int) -> Box:
