@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from reformulate.algebra.indexed.calculus import expanded, part, substituted
 from reformulate.algebra.indexed.epigraphs import Epigraphs, has_piecewise
-from reformulate.algebra.indexed.indices import Guard, indices_over
+from reformulate.algebra.indexed.indices import Affine, Guard, indices_over
 from reformulate.algebra.indexed.polynomial import (
     ONE,
     ZERO,
@@ -27,7 +27,7 @@ from reformulate.algebra.indexed.program import (
     Comparison,
     IndexedProgram,
     NormBound,
-    Variable,
+    held_by,
     sign_rows,
     symbols_of,
 )
@@ -145,30 +145,34 @@ def bounded_support(model: IndexedModel, setting: Setting) -> Hypothesis:
 
 def is_confining(model: IndexedModel, prices: Prices) -> bool:
     """Whether the set limits every move, or some prices charge for the square of every entry."""
-    if model.ambiguity.reach:
+    if model.ambiguity.blocks and model.ambiguity.blocks.confining:
         return True
+    # A price that a constraint ties to others cannot be raised on its own.
+    tied = held_by(row for row in prices.program.constraints if len(held_by([row])) > 1)
+    lengths = {
+        total(point(*at) ** 2, at).terms[0].key: point
+        for point in model.scenario
+        for at in [indices_over(point.axes)]
+    }
     covered = set()
-    for variable in prices.program.variables:
-        square = _charge_of(variable, prices, model.scenario)
-        for sign in (1,) if variable.sign or variable.symbol.symmetric else (1, -1):
-            lengths = {
-                total(point(*at) ** 2, at).terms[0].key: point
-                for point in model.scenario
-                for at in [indices_over(point.axes)]
-            }
+    for variable in (each for each in prices.program.variables if each.symbol not in tied):
+        square = _charge_of(variable.symbol, prices, model.scenario)
+        is_free = not variable.sign and variable.symbol not in held_by(prices.program.constraints)
+        for sign in (1, -1) if is_free else (1,):
             if all(term.key in lengths and term.coefficient * sign > 0 for term in square.terms):
                 covered |= {lengths[term.key] for term in square.terms}
     return covered == {*model.scenario}
 
 
-def _charge_of(variable: Variable, prices: Prices, scenario: list[Symbol]) -> Poly:
+def _charge_of(symbol: Symbol, prices: Prices, scenario: list[Symbol]) -> Poly:
     """The quadratic part of the charge where one price is 1, or the identity, and the rest 0."""
-    symbol = variable.symbol
     own = Poly(tuple(t for t in expanded(prices.charge).terms if symbol in t.symbols))
-    if has_piecewise(own):
-        return ZERO
-    unit = lambda *at: indicator(Guard.equal(*at[-2:])) if symbol.symmetric else ONE  # noqa: E731
-    return part(substituted(own, symbol, unit), scenario, 2)
+    is_square = len(symbol.axes) == 2 and symbol.axes[0] == symbol.axes[1]
+
+    def unit(*at: Affine) -> Poly:
+        return indicator(Guard.equal(*at)) if is_square else ONE
+
+    return ZERO if has_piecewise(own) else part(substituted(own, symbol, unit), scenario, 2)
 
 
 def slater(model: IndexedModel, setting: Setting) -> Hypothesis:

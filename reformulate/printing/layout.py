@@ -129,7 +129,7 @@ def _display(display: Display, page: Page, taken: Container[str], letter: Box) -
     labels = [page.measure(each.label, boxes.QUAD) for each in display.rows if each.label]
     room = page.room - max(labels, default=0)
     several = sum(isinstance(item, Grid) for each in display.rows for item in each.body) > 1
-    rows, after, count = [], list[Block](), 0
+    rows, after, count = list[Row](), list[Block](), 0
     for each in display.rows:
         body = list(each.body)
         for place, item in enumerate(body):

@@ -157,9 +157,6 @@ OTHERS = {
     "squared means": written(ambiguity=_moments("sum((E(d) - mu)**2) <= eps")),
     "tails": written(ambiguity=_moments("E(d) == mu", "E(pos(d - mu)**2) <= eps / 4")),
     "squared 1-norm": written(ambiguity=_moments("E(norm(d - mu, 1)**2) <= eps")),
-    "norm of a part": written(
-        ambiguity=_ROBUST, support='"0 <= d <= top", "norm(pos(d - mu)) <= eps"', sizes="[2, 2]"
-    ),
     "mean norm": written(ambiguity=_moments("E(norm(d - mu)) <= eps"), sizes="[2, 2]"),
 }
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from reformulate.algebra.indexed.arrays import refusal
-from reformulate.algebra.indexed.calculus import calls, expanded, rebuilt, unbracketed
+from reformulate.algebra.indexed.calculus import calls, expanded, gains_first, rebuilt, unbracketed
 from reformulate.algebra.indexed.indices import Affine, Index, Span, indices_over
 from reformulate.algebra.indexed.polynomial import (
     ZERO,
@@ -23,9 +23,11 @@ from reformulate.algebra.indexed.polynomial import (
     total,
 )
 from reformulate.algebra.indexed.program import (
+    FLIPPED,
     Comparison,
     Constraint,
     NormBound,
+    Sense,
     Variable,
     with_signs,
 )
@@ -134,15 +136,17 @@ class Epigraphs:
     def _bound(self, function: Call, bound: Poly, forall: tuple[Index, ...]) -> None:
         """The function is at most the bound; a minimum is at least that."""
         if function.function == "norm":
-            curved = [value for _, value in function.arguments if has_piecewise(value)]
-            if not all(map(self.setting.signs.nonnegative, curved)):
-                raise refusal("a norm of a maximum of either sign is not convex", _NOT_CONVEX)
-            entries = tuple(Entries(over, self.cost(value)) for over, value in function.arguments)
-            self.rows.append(NormBound(entries, bound, forall, None, function.order))
+            if any(has_piecewise(value) for _, value in function.arguments):
+                remedy = "give the maximum a variable of its own, or bound the sum of its squares"
+                raise refusal("a maximum stands in a 2-norm", remedy)
+            self.rows.append(NormBound(function.arguments, bound, forall, None, function.order))
             return
+        sense: Sense = "<=" if _is_min(function) else ">="
+        is_data = all(symbol.role <= Role.DATA for symbol in bound.symbols)
         for over, piece in _pieces(function):
-            sense = "<=" if _is_min(function) else ">="
-            self.constraint(Comparison(bound, sense, unbracketed(piece), forall + over))  # type: ignore[arg-type]
+            row = Comparison(bound, sense, gains_first(unbracketed(piece)), forall + over)
+            turned = Comparison(row.right, FLIPPED[sense], bound, row.forall)
+            self.constraint(turned if is_data else row)
 
 
 def _of(function: Call) -> Poly:

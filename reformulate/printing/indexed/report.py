@@ -274,6 +274,13 @@ class _Composer:
             sentence += (f", provided that {_provisos(steps, None)}",)
             if certain != Relation.NEITHER:
                 sentence += (f"; in any case it is {IS[certain].removesuffix(' on')}",)
+            else:
+                lowering = [(step, v) for step, v in steps if step.relation == Relation.LOWER]
+                if (
+                    _provisos(lowering, None)
+                    and _relation(lowering, hoping=True) == hoped == Relation.EQUAL
+                ):
+                    sentence += (f"; it is an upper bound if {_provisos(lowering, None)}",)
         if failed := _provisos(steps, False):
             after.insert(0, (f"Exactness would need that {failed}, which is not so here.",))
         return [(*sentence, "."), *after]

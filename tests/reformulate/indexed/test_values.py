@@ -62,9 +62,11 @@ def test_the_other_forms_have_the_papers_values_and_refusals(name, seed):
     for form in FORMS:
         try:
             derivation = derive_model(family(name), form=form)
-        except InputError:
-            with pytest.raises(InputError):
-                derive_form(problem, form)
+        except InputError as error:
+            # A ball of radius 0 is a polyhedron, which a family of balls cannot count on.
+            if "linear rows" not in error.cause or problem.uncertainty.region:
+                with pytest.raises(InputError):
+                    derive_form(problem, form)
             continue
         value = Numbers(derivation, instance_of(derivation, problem)).value()
         assert value == pytest.approx(papers_value(problem, form=form), **TOLERANCE), form

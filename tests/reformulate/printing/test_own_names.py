@@ -81,6 +81,7 @@ def test_a_relation_is_claimed_only_with_its_proviso():
     assert unknown.relation == "upper"
     assert "provided that the radius is positive; in any case it is an upper bound" in said(unknown)
     assert "may differ because the support is dropped" in said(derive_model(family("newsvendor")))
+    assert "an upper bound if the recourse dual is feasible" in said(derive_model(family("xie")))
     gap = derive_model(example("infinite-gap"))
     assert gap.relation == "upper" and "the recourse is complete, which is not so" in said(gap)
 
@@ -94,6 +95,21 @@ def test_no_family_claims_more_than_its_instance(name, options):
         assert derive(drawn(name, 1), **options).relation == "equal"
     else:
         assert re.search("provided that|may differ", said(derive_model(family(name), **options)))
+
+
+@pytest.mark.parametrize(
+    ("bound", "confines"),
+    [
+        ("E(outer(d, d)) == diag(b)", True),
+        ("E(outer(d, d)) << diag(b)", True),
+        ("E(outer(d, d)) >> diag(b)", False),
+        ("norm(E(d**2)) <= E(sum(d**2))", False),
+        ("E(d[0]**2) <= 1", False),
+    ],
+)
+def test_an_unbounded_support_needs_a_bound_on_every_second_moment(bound, confines):
+    spec = written(ambiguity=f'kind = "moments"\nsubject_to = ["{bound}"]', support='"d >= 0"')
+    assert ("the support is bounded" not in said(derive_model(Spec.parse(spec)))) == confines
 
 
 def test_our_letters_give_way_to_the_authors():
