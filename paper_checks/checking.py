@@ -22,9 +22,21 @@ def check_paper(
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
 ) -> Ledger:
-    """Check the whole paper, or what is named, as in "Theorem 2", "thm2" or "lemmas".
+    """Check the paper's statements.
 
-    `quick` generates fewer instances. `progress` is told each name before it is checked.
+    Args:
+        statement: A name or a list of them, as in "Theorem 2", "thm2" or "lemmas". By default all.
+        quick: Generate fewer instances.
+        seed: Their seed.
+        progress: Told each name before it is checked.
+
+    Returns:
+        The ledger.
+
+    Example:
+        >>> from paper_checks import check_paper
+        >>> check_paper("Example 3", quick=True).statements[0].verdict
+        'misprint'
     """
     asked = [statement] if isinstance(statement, str) else statement
     if asked is not None and not asked:

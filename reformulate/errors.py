@@ -2,7 +2,18 @@
 
 
 class InputError(ValueError):
-    """Input that cannot be used: where it is, what is wrong with it, and what to do instead."""
+    """Input that cannot be used: where it is, what is wrong with it, and what to do instead.
+
+    Args:
+        place: The file, line or argument.
+        cause: What is wrong.
+        remedy: What to do.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.InputError("radius", "it is -1", "give 0 or more").remedy
+        'give 0 or more'
+    """
 
     def __init__(self, place: str, cause: str, remedy: str) -> None:
         super().__init__(place, cause, remedy)
@@ -15,7 +26,13 @@ class InputError(ValueError):
 
 
 class Undecided(Exception):
-    """A question that was left open; the message completes "undecided, because ..."."""
+    """A question that was left open; the message completes "undecided, because ...".
+
+    Example:
+        >>> import reformulate as rf
+        >>> str(rf.Undecided("the time limit was reached"))
+        'the time limit was reached'
+    """
 
 
 def missing_extra(package: str, extra: str) -> InputError:

@@ -6,7 +6,13 @@ from enum import StrEnum
 
 
 class Relation(StrEnum):
-    """What the value after a step is to the value before it."""
+    """What the value after a step is to the value before it: `EQUAL`, `UPPER`, `LOWER` or `NEITHER`.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.Relation("upper") is rf.Relation.UPPER
+        True
+    """
 
     EQUAL = "equal"
     UPPER = "upper"

@@ -29,7 +29,17 @@ _PREAMBLE = r"""\documentclass[10pt]{article}
 
 @dataclass(frozen=True)
 class Ledger:
-    """`statements` are the numbered ones; `passages` are claims in the running text."""
+    """What `check_paper` found. `str`, `to_json()` and `to_latex()` are its three formats.
+
+    Attributes:
+        statements: The rows of the numbered ones.
+        passages: Those of claims in the running text.
+
+    Example:
+        >>> from paper_checks import check_paper
+        >>> len(check_paper("Lemma 1", quick=True).statements)
+        1
+    """
 
     statements: tuple[Row, ...]
     passages: tuple[Row, ...]

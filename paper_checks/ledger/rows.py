@@ -23,7 +23,13 @@ _VERDICTS: dict[Status, Verdict] = {
 
 @dataclass(frozen=True)
 class Evidence:
-    """One check's result. `spec` is the counterexample, where it is a problem."""
+    """One check's result. `spec` is the counterexample, where it is a problem.
+
+    Example:
+        >>> from paper_checks import check_paper
+        >>> check_paper("Lemma 1", quick=True).statements[0].checks[0].outcome
+        'held'
+    """
 
     method: Method
     outcome: Outcome
@@ -42,7 +48,13 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Erratum:
-    """A formula under suspicion. The mended form is tried only once the printed one is refuted."""
+    """A formula under suspicion. The mended form is tried only once the printed one is refuted.
+
+    Example:
+        >>> from paper_checks import check_paper
+        >>> check_paper("Example 3", quick=True).statements[0].errata[0].key
+        'example-3-label'
+    """
 
     key: str
     place: str
@@ -77,6 +89,19 @@ class Erratum:
 
 @dataclass(frozen=True)
 class Row:
+    """One statement of the paper, with its `verdict`.
+
+    Attributes:
+        name: Such as "Theorem 2".
+        claim: What it says.
+        checks: What was tested, and found.
+        errata: Its formulas that are under suspicion.
+
+    Example:
+        >>> from paper_checks import check_paper
+        >>> check_paper("Lemma 1", quick=True).statements[0].verdict
+        'holds'
+    """
     name: str
     claim: str
     checks: tuple[Evidence, ...]

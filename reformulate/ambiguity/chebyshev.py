@@ -58,7 +58,19 @@ def near_moments(*, fixed_mean: bool = False) -> BlockStatement:
 
 @dataclass(frozen=True)
 class Chebyshev(AroundMoments, kind="chebyshev"):
-    """Distributions whose mean and second moments are near the given ones, or the samples'."""
+    """Distributions whose mean and second moments are near the given ones, or the samples'.
+
+    Args:
+        gamma1: The squared radius of the ellipsoid of means.
+        gamma2: Second moments are at most `1 + gamma2` times the covariance.
+        mean: By default the samples' own.
+        covariance: By default the samples' own.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.Chebyshev(0, 1, mean=[3], covariance=[[4]]).needs_samples
+        False
+    """
 
     gamma1: Fraction
     gamma2: Fraction

@@ -19,7 +19,13 @@ from reformulate.problem.standard import Uncertainty
 
 @dataclass(frozen=True)
 class Empirical(StatedByBlocks, kind="empirical"):
-    """The samples' own distribution alone."""
+    """The samples' own distribution alone.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.Empirical().is_sample_average
+        True
+    """
 
     @property
     def is_sample_average(self) -> bool:

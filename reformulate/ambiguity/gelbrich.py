@@ -79,7 +79,18 @@ _CENTRE = replace(
 
 @dataclass(frozen=True)
 class Gelbrich(AroundMoments, kind="gelbrich"):
-    """The first two moments lie within `radius` of the given ones, or of the samples'."""
+    """The first two moments lie within `radius` of the given ones, or of the samples'.
+
+    Args:
+        radius: The Gelbrich distance.
+        mean: By default the samples' own.
+        covariance: By default the samples' own.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.Gelbrich(0.5).radius
+        Fraction(1, 2)
+    """
 
     radius: Fraction
     mean: Vector | None = None

@@ -23,7 +23,13 @@ ANY_DISTRIBUTION = BlockStatement(
 
 @dataclass(frozen=True)
 class Robust(StatedByBlocks, kind="robust"):
-    """Every distribution on the support."""
+    """Every distribution on the support.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.Robust().needs_samples
+        False
+    """
 
     @property
     def needs_samples(self) -> bool:

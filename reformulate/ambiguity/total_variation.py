@@ -51,7 +51,16 @@ _BALL = BlockStatement(
 
 @dataclass(frozen=True)
 class TotalVariation(StatedByBlocks, kind="total-variation"):
-    """At most `radius` of the samples' mass moves, anywhere in the support."""
+    """At most `radius` of the samples' mass moves, anywhere in the support.
+
+    Args:
+        radius: The mass that may move.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.TotalVariation(0.25).radius
+        Fraction(1, 4)
+    """
 
     radius: Fraction
 

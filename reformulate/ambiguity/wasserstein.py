@@ -79,7 +79,20 @@ _NORMS: dict[object, int | str] = {1: 1, 2: 2, "1": 1, "2": 2, "inf": "inf", mat
 
 @dataclass(frozen=True)
 class Wasserstein(StatedByBlocks, kind="wasserstein"):
-    """A ball around the samples. `up` and `down` price the two directions of the 1-norm."""
+    """A ball around the samples.
+
+    Args:
+        radius: How far they may move.
+        order: 1, 2 or "inf".
+        norm: 1, 2 or "inf": how a move is measured. Name it for order 1.
+        up: In the 1-norm, the price of a unit move up.
+        down: That of a move down.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.Wasserstein(0.5, order=1, norm=1).radius
+        Fraction(1, 2)
+    """
 
     radius: Fraction
     order: Norm = 2

@@ -29,11 +29,25 @@ def solve_program(
     problem: Problem | None = None,
     delta: Any = None,
 ) -> ProgramValue:
-    """The value of a derivation's last stage over `cone`, and what it is to the true value.
+    """The value of a derivation's last stage over a tractable cone.
 
-    A program at a fixed decision is minimised over the first stage, with that stage's cost. For a
-    bare `EntryProgram`, `problem` and `delta` give the samples, the radius and delta if it holds
-    them, and the relation is to its own value over the exact cone.
+    A program at a fixed decision is minimised over the first stage, with that stage's cost.
+
+    Args:
+        derivation: Also one with steps of your own, or a side of `lift_quadratic`.
+        cone: With `backend`, `solver` and `time_limit`, as for `solve`.
+        problem: With `delta`, gives a bare `EntryProgram` its samples, radius and delta. The
+            relation is then to its own value over the exact cone.
+
+    Returns:
+        A `value` in floats, which is None if its measured error is too large; its `relation` to the
+        true value; and a `status`.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> round(rf.solve_program(rf.derive(problem)).value, 4)
+        5.0
     """
     if time_limit is not None and not time_limit > 0:
         raise InputError("time limit", f"it is {time_limit}", "give a positive number of seconds")

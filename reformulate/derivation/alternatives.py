@@ -32,10 +32,22 @@ _NEEDS_FIXED_COSTS = {
 
 
 def derive_alternative(problem: Problem | None, name: str, *, level: Level = "block") -> Derivation:
-    """Derive the form `name` of a problem, or the general one by blocks.
+    """Derive a tractable form that needs no copositive matrix.
 
-    "socp" is exact, with a cone for each sample and vertex of the dual polyhedron. "affine",
-    "quadratic" and "lifted-affine" are decision rules, and give upper bounds.
+    Args:
+        problem: The problem, or None for the general form.
+        name: "socp" is exact, with a cone for each sample and vertex of the dual polyhedron.
+            "affine", "quadratic" and "lifted-affine" are decision rules, and give upper bounds.
+        level: "block" for named matrices of any size, or "entry" for the problem's numbers.
+
+    Returns:
+        The record of the steps.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> rf.derive_alternative(problem, "socp").relation.value
+        'equal'
     """
     if name not in FORMS:
         raise InputError("form", f"{name!r} is not a known form", f"choose {', '.join(FORMS)}")

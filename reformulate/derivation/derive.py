@@ -44,10 +44,25 @@ Level = Literal["block", "entry"]
 
 @dataclass(frozen=True, eq=False)
 class Derivation:
-    """The record of a derivation. The first stages are `TwoStage`s and the later ones `Program`s.
+    """The record of a derivation, which `derive` makes. `then(step)` adds a step of your own.
 
-    At entry level one more step follows, whose stage is a `ScalarProgram`. Where the program has
-    no copositive matrix, `kind` chooses between it and its dual.
+    The first stages are `TwoStage`s and the later ones `Program`s. At entry level one more step
+    follows, whose stage is a `ScalarProgram`. Where the program has no copositive matrix, `kind`
+    chooses between it and its dual.
+
+    Attributes:
+        steps: Each `step` with the `stage` that it led to. The last stage is `program`, or by
+            blocks `blocks`.
+        verdicts: What each step did to the value on this problem.
+        relation: What the last stage is to the true value, over the exact cone.
+        dimensions: With `values` and `subsets`, what the sizes, the names and the sets of signed
+            entries stand for.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> rf.derive(problem).relation.value
+        'equal'
     """
 
     problem: Problem | None
@@ -115,9 +130,23 @@ def derive(
     level: Level = "block",
     delta: Any = None,
 ) -> Derivation:
-    """Derive the program of a problem, or the general one by blocks: the paper's, or a structure's.
+    """Derive the copositive program of a problem, or its dual, step by step.
 
-    `delta` is a number, or True or "delta" for the symbol. None and 0 mean no perturbation.
+    Args:
+        problem: By default the paper's general form.
+        program: "copositive" or "completely-positive". Where there is no copositive matrix: the
+            program, or its dual.
+        level: "block" for named matrices of any size, or "entry" for the problem's numbers.
+        delta: A number, or True or "delta" for the symbol. None and 0 mean no perturbation.
+
+    Returns:
+        The record of the steps.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> rf.derive(problem).steps[1].step.name
+        'recourse dual'
     """
     for place, value, kind in (("program", program, ProgramKind), ("level", level, Level)):
         if value not in get_args(kind):

@@ -94,11 +94,27 @@ def lift_quadratic(
     binary: Any = False,
     sense: Literal["minimize", "maximize"] = "minimize",
 ) -> Lifting:
-    """Lift the optimisation of `z'Qz + c'z` over `A z <= b`; each inequality gets a slack in `z`.
+    """Burer's lifting of the optimisation of `z'Qz + c'z` over `A z <= b`.
 
-    `equality` marks rows, and `nonnegative` and `binary` mark entries: each is True or False for
-    all, or has a flag for each. The completely positive program is exact if the linear constraints
-    keep the binary entries at most 1, and the copositive one if the polyhedron is bounded as well.
+    Each inequality gets a slack at the end of `z`.
+
+    Args:
+        Q: With `c`, `A` and `b`, as above.
+        equality: The rows that hold with `==`: True or False for all, or a flag for each.
+        nonnegative: Likewise, the entries that have a sign.
+        binary: Those that are 0 or 1.
+        sense: "minimize" or "maximize".
+
+    Returns:
+        Two derivations. `completely_positive` is exact if the linear constraints keep the binary
+        entries at most 1, and `copositive` if the polyhedron is bounded as well. Both are checked
+        exactly. Each has `steps`, `verdicts`, `relation`, `then`, `program`, `with_numbers` and
+        `entries`.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.lift_quadratic([[-1]], A=[[1]], b=[2]).copositive.relation.value
+        'equal'
     """
     if sense not in ("minimize", "maximize"):
         raise InputError("sense", f"it is {sense!r}", "choose 'minimize' or 'maximize'")

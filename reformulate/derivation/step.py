@@ -34,11 +34,23 @@ class Hypothesis:
 
 @dataclass(frozen=True)
 class Step:
-    """`relation` is what the value after the step is to the value before it, in every case.
+    """One step of a derivation.
 
-    Where the `hypothesis` holds, the two are equal. With `since`, the comparison is with the value
-    before that earlier step instead, so that a step can win back what another one lost. `cites`
-    names the statement of the paper that the step carries out.
+    Args:
+        name: A short name.
+        explanation: A sentence for the printed derivation.
+        transform: A function from one stage to the next.
+        relation: What the value after the step is to the value before it, in every case.
+        hypothesis: Where it holds, the two are equal.
+        since: An earlier step, with the value before which to compare instead. So a step can win
+            back what another one lost.
+        cites: The statement of the paper that it carries out.
+
+    Example:
+        >>> import reformulate as rf
+        >>> step = rf.Step("same", "Nothing changes.", lambda program: program)
+        >>> rf.derive().then(step).steps[-1].step.name
+        'same'
     """
 
     name: str

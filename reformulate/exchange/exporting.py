@@ -48,9 +48,24 @@ class Exported:
 
 
 def export(source: Problem | Derivation, path: str | os.PathLike[str], **options: Any) -> Exported:
-    """Write the program in the format that the path's ending names: `.cbf` or `.dat-s`.
+    """Write the derived program, over a tractable cone, for another solver.
 
-    The options are those of `named_form`.
+    Args:
+        source: A problem, or a derivation, which takes only the first two options.
+        path: Its ending names the format: `.cbf`, or `.dat-s` for sparse SDPA.
+        options: `cone`, as for `solve`; `reduced=False` for the program as it is printed, and not
+            on its minimal face; `program="completely-positive"`; and `delta`, `fix` and `radius`.
+
+    Returns:
+        The `relation` of its value to the true one, and where its `variables` are.
+
+    Example:
+        >>> import reformulate as rf
+        >>> import tempfile
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     rf.export(problem, f"{folder}/program.cbf").relation.value
+        'equal'
     """
     kind = FORMATS.get(Path(path).suffix.lower())
     if kind is None:

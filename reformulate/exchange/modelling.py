@@ -18,9 +18,21 @@ from reformulate.rational.arrays import Floats
 
 
 def to_cvxpy(source: Problem | Derivation, **options: Any) -> Any:
-    """An unsolved `cvxpy.Problem`, with its variables by name in `var_dict`.
+    """The derived program, over a tractable cone, to solve or extend in CVXPY.
 
-    The options are those of `named_form`.
+    Args:
+        source: A problem, or a derivation, which takes only the first two options.
+        options: `cone`, as for `solve`; `reduced=False` for the program as it is printed, and not
+            on its minimal face; `program="completely-positive"`; and `delta`, `fix` and `radius`.
+
+    Returns:
+        An unsolved `cvxpy.Problem`, with its variables by name in `var_dict`.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> round(float(rf.to_cvxpy(problem).solve(solver="CLARABEL")), 4)
+        5.0
     """
     import cvxpy
 
@@ -54,9 +66,20 @@ def to_cvxpy(source: Problem | Derivation, **options: Any) -> Any:
 
 
 def to_picos(source: Problem | Derivation, **options: Any) -> Any:
-    """An unsolved `picos.Problem`, with its variables by name in `variables`.
+    """As `to_cvxpy`, for PICOS.
 
-    The options are those of `named_form`.
+    Args:
+        source: A problem or a derivation.
+        options: As for `to_cvxpy`.
+
+    Returns:
+        An unsolved `picos.Problem`, with its variables by name in `variables`.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> "lambda" in rf.to_picos(problem).variables
+        True
     """
     try:
         import cvxopt

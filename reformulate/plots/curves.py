@@ -43,9 +43,23 @@ def plot_radius(
     axes: Axes | None = None,
     **options: Any,
 ) -> Figure:
-    """The bracket on the optimal value at each radius. `options` are those of `solve`.
+    """The optimal value against the radius, or both bounds where they are apart.
 
-    The default is nine radii up to twice the problem's, or up to the samples' spread if that is 0.
+    Args:
+        problem: The problem.
+        radii: By default nine, up to twice the problem's, or up to the samples' spread if that is
+            0. Those at which the set is empty are left out.
+        axes: Matplotlib's axes to draw into.
+        options: Those of `solve`.
+
+    Returns:
+        A figure.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> len(rf.plot_radius(problem, [0, 1]).axes)
+        1
     """
     with_radius(problem, 0)  # Refuses a set that has none.
     if radii is None:
@@ -81,9 +95,22 @@ def plot_radius(
 def plot_delta(
     problem: Problem, deltas: Iterable[Any] = DELTAS, *, axes: Axes | None = None, **options: Any
 ) -> Figure:
-    """Both perturbed programs as delta falls, over the bracket on the true value.
+    """Both perturbed programs as delta falls, over the bounds on the true value.
 
-    `options` are those of `solve`. The legend says what each program is to the true value.
+    Args:
+        problem: The problem.
+        deltas: The values of delta.
+        axes: Matplotlib's axes to draw into.
+        options: Those of `solve`.
+
+    Returns:
+        A figure, whose legend says what each program is to the true value.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> len(rf.plot_delta(problem, [1, 0.1]).axes)
+        1
     """
     places = _sorted(deltas, "deltas")
     if places[0] == 0:

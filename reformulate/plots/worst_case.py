@@ -25,9 +25,21 @@ LIGHT, FAR = 1e-4, 20
 def plot_worst_case(
     solution: Solution, entries: Sequence[str] | None = None, *, axes: Axes | None = None
 ) -> Figure:
-    """The worst case over the samples, in one or two `entries` such as "xi[0]".
+    """The worst-case distribution over the samples. An arrow is transport, and area probability.
 
-    The default is the first two. An arrow shows transport, and a marker's area its probability.
+    Args:
+        solution: What `solve` returned.
+        entries: One or two names, such as "xi[0]"; by default the first two.
+        axes: Matplotlib's axes to draw into.
+
+    Returns:
+        A figure.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> len(rf.plot_worst_case(rf.solve(problem)).axes)
+        1
     """
     problem, atoms = solution.problem, solution.worst_case
     if not atoms:

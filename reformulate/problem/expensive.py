@@ -56,6 +56,23 @@ class ExpensiveRecourse:
 
 
 def sufficiently_expensive(problem: Problem) -> ExpensiveRecourse:
+    """Decide exactly whether the recourse cost is above `-inf` in every scenario.
+
+    Args:
+        problem: The problem.
+
+    Returns:
+        A finding: `holds`, which is None with a `reason` if it is left open, and a witness. That is
+        one `dual_point`, an affine `selector`, `dual_points` at the support's `generators`, or the
+        recourse `directions`, none of negative cost; or else a `scenario`, and a `direction` along
+        which its cost falls.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> rf.sufficiently_expensive(problem).holds
+        True
+    """
     support, recourse = problem.uncertainty, problem.recourse
     certain = all(entry is ZERO or entry == 0 for entry in recourse.Q.flat)
     if problem.symbols and not is_numeric(recourse.W, recourse.Q, recourse.q):

@@ -21,7 +21,21 @@ from reformulate.rational.lp import solve_lp
 
 
 def with_radius(problem: Problem, radius: Any) -> Problem:
-    """The set keeps its other settings; an empirical problem becomes 2-Wasserstein."""
+    """Replace the radius. An empirical problem becomes 2-Wasserstein.
+
+    Args:
+        problem: The problem.
+        radius: A number that is 0 or more.
+
+    Returns:
+        The changed problem, whose set keeps its other settings.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> rf.with_radius(problem, 0).is_sample_average
+        True
+    """
     value, ambiguity = exact_number(radius, "--radius"), problem.ambiguity
     if value < 0:
         raise InputError("--radius", f"the radius is {number_text(value)}", "give 0 or more")
@@ -50,9 +64,20 @@ def _without_unused_symbols(problem: Problem) -> Problem:
 
 
 def with_fixed(problem: Problem, values: Mapping[str, Any]) -> Problem:
-    """Adds a first-stage row `x[n] == value` for each entry of the named variables.
+    """Fix first-stage variables, by adding a row `x[n] == value` for each entry.
 
-    A name is a variable's, or one entry's such as `x[0]`.
+    Args:
+        problem: The problem.
+        values: By a variable's name, or one entry's such as `x[0]`.
+
+    Returns:
+        The changed problem.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], H=[[-1]], c=[1], samples=[3, 5])
+        >>> rf.with_fixed(problem, {"x": [2]}).first_stage.b.tolist()
+        [Fraction(2, 1)]
     """
     first = problem.first_stage
     fixed = _fixed_entries(first, values)

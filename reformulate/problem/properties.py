@@ -58,6 +58,22 @@ class BoundedSupport:
 
 @lru_cache(maxsize=4)  # One solve asks several times.
 def complete_recourse(problem: Problem) -> CompleteRecourse:
+    """Decide exactly whether the recourse problem is feasible for every right-hand side.
+
+    Args:
+        problem: The problem.
+
+    Returns:
+        A finding: `holds`, which is None with a `reason` if it is left open, and a witness. That is
+        a `direction`, with `W @ direction` positive on inequalities and zero on equalities; or else
+        a `ray` of the dual polyhedron.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> rf.complete_recourse(problem).holds
+        True
+    """
     W, equality = problem.recourse.W, problem.recourse.equality
     if problem.symbols and not is_numeric(W):
         return CompleteRecourse(None, SYMBOLIC)
@@ -78,6 +94,22 @@ def complete_recourse(problem: Problem) -> CompleteRecourse:
 
 
 def bounded_support(problem: Problem) -> BoundedSupport:
+    """Decide exactly whether the support is bounded.
+
+    Args:
+        problem: The problem.
+
+    Returns:
+        A finding: `holds`, which is None with a `reason` if it is left open, and a witness. That is
+        `multipliers` of the support's rows, unless it takes the region to bound it; or else the
+        `direction` of a ray.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> rf.bounded_support(problem).holds
+        False
+    """
     support = problem.uncertainty
     if problem.symbols and not is_numeric(support.S):
         return BoundedSupport(None, SYMBOLIC)

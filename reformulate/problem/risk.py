@@ -12,7 +12,13 @@ from reformulate.problem.numbers import exact_array, exact_number
 
 @dataclass(frozen=True)
 class Expectation:
-    """The mean. With its one piece of slope 1, theta cancels and is taken as 0."""
+    """The mean. With its one piece of slope 1, theta cancels and is taken as 0.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.Expectation().slopes
+        (Fraction(1, 1),)
+    """
 
     @property
     def slopes(self) -> tuple[Fraction, ...]:
@@ -25,7 +31,16 @@ class Expectation:
 
 @dataclass(frozen=True)
 class CVaR(Validated):
-    """The mean of the worst tail, whose mass is `level`."""
+    """The mean of the worst tail, whose mass is `level`.
+
+    Args:
+        level: The mass of the tail, in (0, 1]. 0.1 is the mean of the worst tenth.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.CVaR(0.1).slopes
+        (Fraction(0, 1), Fraction(10, 1))
+    """
 
     level: Fraction
 
@@ -50,7 +65,17 @@ class CVaR(Validated):
 
 @dataclass(frozen=True)
 class MeanCVaR(Validated):
-    """`1 - weight` times the mean, plus `weight` times the CVaR at `level`."""
+    """`1 - weight` times the mean, plus `weight` times the CVaR at `level`.
+
+    Args:
+        level: The mass of the tail, in (0, 1].
+        weight: The share of the CVaR, in [0, 1].
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.MeanCVaR(0.5, 0.5).slopes
+        (Fraction(1, 2), Fraction(3, 2))
+    """
 
     level: Fraction
     weight: Fraction
@@ -76,7 +101,17 @@ class MeanCVaR(Validated):
 
 @dataclass(frozen=True)
 class Disutility(Validated):
-    """The optimised certainty equivalent of a convex, non-decreasing, piecewise affine function."""
+    """The optimised certainty equivalent of a convex, non-decreasing, piecewise affine function.
+
+    Args:
+        slopes: One for each affine piece. They are 0 or more, and not all 0.
+        intercepts: One for each piece.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.Disutility([0, 2], [0, 1]).intercepts
+        (Fraction(0, 1), Fraction(1, 1))
+    """
 
     slopes: tuple[Fraction, ...]
     intercepts: tuple[Fraction, ...]

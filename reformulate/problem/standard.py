@@ -222,10 +222,23 @@ _FIELDS: dict[str, tuple[Any, str, str, str]] = {
 
 @dataclass(frozen=True, eq=False)
 class Problem(Validated):
-    """A two-stage distributionally robust linear program.
+    """A two-stage distributionally robust linear program, in standard form and exact numbers.
 
-    If the user `maximizes`, the data here are those of the negated objective, and so of a minimum.
-    `written` is the spec that it was read from, if any. A changed copy has none.
+    Attributes:
+        first_stage: `c`, `constant`, `A`, `b` and the masks `equality` and `integer`.
+        uncertainty: `S`, `t`, `region`, `samples` and `weights`.
+        recourse: `Q`, `q`, `W`, `T0`, `Tx`, `h0` and `H`.
+        ambiguity: The set.
+        risk: The risk measure.
+        symbols: The parameters that have no value.
+        maximizes: If so, the data are those of the negated objective, and so of a minimum.
+        written: The spec that it was read from, if any. A changed copy has none.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> problem.recourse.W.shape
+        (1, 1)
     """
 
     name: str

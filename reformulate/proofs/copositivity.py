@@ -41,11 +41,23 @@ def copositive(
     time_limit: float | None = None,
     symmetrize: bool = False,
 ) -> Copositivity:
-    """Whether `z'M z >= 0` for every z that is non-negative outside the mask `free`.
+    """Decide exactly whether `z'M z >= 0` for every non-negative z.
 
-    Entries are integers, fractions, strings such as "1/3", or floats, which are read as their
-    shortest decimals. Raises `Undecided` after `time_limit` seconds, or if the proof grows too big.
-    `symmetrize` accepts mirrored entries that differ by a rounding error, with a warning.
+    Args:
+        matrix: Integers, fractions, strings such as "1/3", or floats, which are read as their
+            shortest decimals.
+        free: A mask of the entries of z that may take either sign.
+        time_limit: Seconds, after which it raises `Undecided`, as it does if the proof grows too
+            big.
+        symmetrize: Accept mirrored entries that differ by a rounding error, with a warning.
+
+    Returns:
+        `copositive`, with a `proof` or a `witness`.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.copositive([[0, 1], [1, 0]]).copositive
+        True
     """
     deadline = Deadline.after(time_limit)
     entries = require_symmetric(exact_array(matrix, "matrix"), "matrix", symmetrize=symmetrize)

@@ -41,7 +41,24 @@ class WorstCaseAtom:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`lower <= true optimal value <= upper`, rounded outward. `notes` explain what is missing."""
+    """What `solve` found. `to_json()` has the same keys as the command's JSON.
+
+    Attributes:
+        status: "optimal", "bounded", "infeasible", "unbounded" or "unknown".
+        lower: With `upper`, bounds on the true optimal value, rounded outward.
+        certified: Whether `lower` and `upper` were proved in exact arithmetic.
+        decision: By name, in floats; `exact_decision` has it in fractions.
+        worst_case: Atoms, each a `weight` moved from a `sample` to a `point`.
+        programs: The values of the derived programs, which are no proved bounds.
+        notes: Why something is missing.
+        certificate: The proofs; see its `to_json()`.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> rf.solve(problem).status
+        'optimal'
+    """
 
     problem: Problem
     status: Status

@@ -52,13 +52,30 @@ def solve(
 ) -> Solution:
     """Bounds on the true optimal value, a decision and a worst-case distribution.
 
-    "conic" solves both derived programs over `cone` and takes its upper bound from them alone.
-    "auto" goes on from there until the bounds meet, and "exact" does without them. `delta` changes
-    only the programs that are reported: the bounds are always on the unperturbed problem. Without
-    `certify`, the conic upper bound is left unproved. At `time_limit` seconds, or on Ctrl-C, the
-    best bracket so far comes back. `progress(stage, lower, upper)` is called along the way.
-    A `form` of `derive_alternative` takes the place of the two derived programs. Branch and bound
-    runs in so many `workers`, or on the Dask `scheduler` at that address.
+    Args:
+        problem: The problem.
+        method: "conic" solves both derived programs, and takes its upper bound from them alone.
+            "auto" goes on until the bounds meet, and "exact" does without them.
+        form: One of `derive_alternative`, in place of the two programs.
+        fix: Values for first-stage variables, by name.
+        radius: In place of the set's.
+        delta: Perturbs the programs that are reported, and never the bounds.
+        cone: What stands in for the copositive cone: "sos0" is PSD plus non-negative.
+        backend: With `solver`, what solves conic programs.
+        time_limit: Seconds after which, as on Ctrl-C, the best bounds so far come back.
+        certify: Prove the conic upper bound.
+        progress: Called with the stage and both bounds along the way.
+        workers: Processes for branch and bound; or the address of a Dask `scheduler`.
+
+    Returns:
+        The solution.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> solution = rf.solve(problem)
+        >>> solution.lower <= 5 <= solution.upper, solution.status
+        (True, 'optimal')
     """
     if method not in get_args(Method):
         raise InputError("method", f"{method!r} is not a method", "choose auto, conic or exact")

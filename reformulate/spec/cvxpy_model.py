@@ -35,15 +35,31 @@ def from_cvxpy(
     risk: Risk | None = None,
     name: str = "",
 ) -> Problem:
-    """`recourse` is a CVXPY problem, with parameters for what is given to it.
+    """Read a recourse problem that is written in CVXPY, with parameters for what is given to it.
 
-    `uncertain` and `decisions` list the parameters that stand for the uncertainty and for the first
-    stage; any other needs a value. The support and the first stage are written in the same
-    parameters. A sample lists the entries of `uncertain`, a matrix row by row. Signs, bounds and
-    integrality that a parameter or a variable is declared with are kept.
+    Signs, bounds and integrality that a parameter or a variable is declared with are kept.
 
-    With a `first_stage_cost` the result is a cost, from which a recourse profit is subtracted.
-    Give `cvxpy.Maximize(profit)` in its place for a result that is a profit.
+    Args:
+        recourse: The CVXPY problem. Parameters that are not listed need values.
+        uncertain: The parameters that stand for the uncertainty.
+        decisions: Those that stand for the first stage.
+        support: Constraints in `uncertain`.
+        first_stage_cost: With it the result is a cost, from which a recourse profit is subtracted.
+            Give `cvxpy.Maximize(profit)` for a result that is a profit.
+        first_stage_constraints: Constraints in `decisions`.
+        samples: With `columns` and `weights`, as in a spec. A matrix goes row by row.
+        radius: With `ambiguity`, `risk` and `name`, as for `from_matrices`.
+
+    Returns:
+        The problem in standard form.
+
+    Example:
+        >>> import reformulate as rf
+        >>> import cvxpy as cp
+        >>> demand, rush = cp.Parameter(), cp.Variable(nonneg=True)
+        >>> recourse = cp.Problem(cp.Minimize(2 * rush), [rush >= demand])
+        >>> rf.from_cvxpy(recourse, uncertain=[demand], samples=[1, 3]).recourse.W.shape
+        (2, 1)
     """
     if type(getattr(recourse, "objective", None)).__name__ not in _SENSES:
         remedy = "give cvxpy.Problem(cvxpy.Minimize(cost), constraints), or one with cvxpy.Maximize"

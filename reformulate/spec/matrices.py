@@ -67,14 +67,34 @@ def from_matrices(
     name: str = "",
     validate: bool = True,
 ) -> Problem:
-    """The problem `min c'x + worst-case risk of Z(x, xi)` over `A x <= b`, where
+    """The problem `min c'x + worst-case risk of Z(x, xi)` over `A x <= b`, where::
 
         Z(x, xi) = min {(Q xi + q)'y : (T + sum(x[n] Tx[n])) xi + h + H x <= W y}
 
-    on the support `{xi : S xi <= t, xi >= 0 where nonnegative}`. A matrix left out is zero. `Tx`
-    is a list of matrices, or a mapping from `n`. A mask is one boolean, or one for each entry.
-    `radius` gives the 2-Wasserstein ball; with neither it nor `ambiguity`, the problem is
-    empirical if it has samples and robust if not.
+    on the support `{xi : S xi <= t, xi >= 0 where nonnegative}`.
+
+    Args:
+        W: With `q`, `T`, `h`, `Q`, `H`, `S`, `t`, `c`, `A` and `b`, as above. One that is left out
+            is zero.
+        Tx: A list of matrices, or a mapping from `n`.
+        samples: A row for each, with their `weights` if they are not equally likely.
+        radius: That of a 2-Wasserstein ball.
+        ambiguity: Any other set. With neither, the problem is empirical if it has samples and
+            robust if not.
+        risk: By default the expectation.
+        nonnegative: A mask, as are `integer`, `recourse_equality`, `support_equality` and
+            `first_stage_equality`: one boolean, or one for each entry.
+        name: A title.
+        validate: Refuse an empty support, stray samples and unbounded recourse.
+
+    Returns:
+        The problem in standard form.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> round(rf.solve(problem).upper, 4)
+        5.0
     """
     for matrix, bound, names in ((S, t, "S and t"), (A, b, "A and b")):
         if (matrix is None) != (bound is None):

@@ -64,6 +64,18 @@ class Model:
     """Declare variables in `first_stage`, `uncertainty` and `recourse`, then call `problem`.
 
     Variables are arrays that follow NumPy, and are free in sign until constrained.
+
+    Args:
+        name: A title for what is printed.
+
+    Example:
+        >>> import reformulate as rf
+        >>> model = rf.Model()
+        >>> demand = model.uncertainty.variable("demand")
+        >>> model.uncertainty.support(demand >= 0, demand <= 5)
+        >>> model.recourse.minimize(abs(demand - 1))
+        >>> round(rf.solve(model.problem(rf.Robust())).upper, 4)
+        4.0
     """
 
     def __init__(self, name: str = "") -> None:

@@ -26,7 +26,20 @@ Sum = list[tuple[Any, str]]
 
 
 def dumps(problem: Problem) -> str:
-    """The spec, with its samples in it. Variables keep their names, and rows their order."""
+    """Write a problem as a spec, row by row.
+
+    Args:
+        problem: The problem.
+
+    Returns:
+        Text that loads back to the same matrices, support, set and samples.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> rf.loads(rf.dumps(problem)).ambiguity.radius
+        Fraction(2, 1)
+    """
     tables = {
         "parameters": listed("symbols", _declared(problem.symbols)),
         "first_stage": _first_stage(problem.first_stage, problem.maximizes),

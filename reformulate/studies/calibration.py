@@ -96,9 +96,24 @@ def calibrate(
 ) -> Calibration:
     """The radius, or the two Chebyshev parameters, whose decisions do best on held-out folds.
 
-    `pooled` takes the risk of all held-out costs together; otherwise the folds' risks are averaged.
-    `test`, with its `columns` and `weights`, holds samples to evaluate the final decision on.
-    `method`, `backend` and `solver` are those of `solve`; the rest are those of `run_study`.
+    Args:
+        problem: A problem with samples.
+        radii: Those to try; `gamma1` and `gamma2` are those of a Chebyshev set.
+        folds: How many, of a shuffle with `seed`.
+        pooled: Take the risk of all held-out costs together, and not the mean of the folds' risks.
+        test: Samples, with their `columns` and `weights`, to evaluate the final decision on.
+        method: With `backend` and `solver`, as for `solve`.
+        out: With `workers`, `scheduler`, `time_limit`, `time_budget`, `retry` and `progress`, as
+            for `run_study`.
+
+    Returns:
+        The chosen `parameters`, all `scores`, and the `solution` on all samples.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], H=[[-1]], c=[1], samples=[3, 5])
+        >>> len(rf.calibrate(problem, radii=[0, 1], folds=2, workers=1).scores)
+        2
     """
     grid = _grid(problem, radii, gamma1, gamma2)
     # Whatever can be refused is refused before the long part.

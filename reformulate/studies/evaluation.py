@@ -71,9 +71,22 @@ def evaluate(
     columns: Sequence[str] | None = None,
     weights: Any = None,
 ) -> Evaluation:
-    """The problem's risk measure of the total cost of `decision`, as in `Solution.decision`.
+    """What a decision costs on some samples, in floats.
 
-    `samples`, `columns` and `weights` are as in a spec; the default is the problem's own samples.
+    Args:
+        problem: The problem.
+        decision: By name, as in `Solution.decision`.
+        samples: With `columns` and `weights`, as in a spec. By default the problem's own.
+
+    Returns:
+        The problem's `risk` of the total `costs`, and their `mean`; and how many samples are
+        `infeasible`, or `outside_support`. If the problem `maximizes`, these are profits.
+
+    Example:
+        >>> import reformulate as rf
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], H=[[-1]], c=[1], samples=[3, 5])
+        >>> rf.evaluate(problem, {"x": [1]}).mean
+        4.0
     """
     require_numbers(problem)
     if decision is None:

@@ -70,13 +70,31 @@ def run_study(
     retry: bool = False,
     progress: Callable[[Progress], None] | None = None,
 ) -> Study:
-    """Call `function(task, seed)` for each task, starting them in order. Both are JSON data.
+    """Call `function(task, seed)` for each task, starting them in order.
 
-    With `out`, rows are stored there, and those already there are not run again; `retry` runs
-    the unsuccessful ones again. `settings` names everything else that the values depend on, and a
-    folder made with other settings is refused. A task is stopped after `time_limit` seconds, and
-    none starts after `time_budget`. `workers` defaults to the number of cores; one worker without
-    a time limit is this process. `scheduler` is the address of a Dask scheduler.
+    Args:
+        function: It returns anything that JSON holds, NumPy's numbers and arrays included.
+        tasks: Dictionaries of JSON data.
+        settings: Everything else that the values depend on. A folder made with other settings is
+            refused; the function's code is not compared.
+        seed: A task's 32-bit seed is a hash of this and the task, whatever the workers and the
+            order.
+        out: A folder in which rows are kept, and are not run again.
+        workers: Local processes; by default one for each core. One, with no time limit, is this
+            process.
+        scheduler: The address of a Dask scheduler.
+        time_limit: Seconds after which a task is stopped.
+        time_budget: Seconds after which none starts. The rest are in the study's `missing`.
+        retry: Run unsuccessful tasks again.
+        progress: Called with a `Progress`, which prints as a bar.
+
+    Returns:
+        A study, with a row for each task.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.run_study(lambda task, seed: task["n"] ** 2, [{"n": 3}], workers=1).rows[0].value
+        9
     """
     _check(workers, scheduler, time_limit, time_budget)
     budget, wanted = Deadline.after(time_budget), _by_key(tasks)

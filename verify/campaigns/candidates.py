@@ -42,10 +42,24 @@ def referee_campaign(
     tolerance: float = TOLERANCE,
     **running: Any,
 ) -> RefereeReport:
-    """As `referee`; `running` takes `run_study`'s `workers` and the like.
+    """As `referee`, in batches that run side by side.
 
-    The candidate is "FILE.py:FUNCTION", and every worker must see that file at the same path. With
-    `out`, finished batches are kept there and are not run again.
+    Args:
+        candidate: "FILE.py:FUNCTION". Every worker must see that file at the same path.
+        claim: With `family`, `examples`, `seed`, `timeout` and `tolerance`, as for `referee`.
+        out: A folder in which finished batches are kept, and are not run again.
+        running: `workers` and the other options of `run_study`.
+
+    Returns:
+        One report on all batches.
+
+    Example:
+        >>> import pathlib, tempfile, verify
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = pathlib.Path(folder, "mine.py").write_text("big = lambda d: 1e9")
+        ...     name = f"{folder}/mine.py:big"
+        ...     verify.referee_campaign(name, "upper", examples=3, workers=1).verdict
+        'held'
     """
     if not isinstance(candidate, str) or not isinstance(family, str | Spec):
         raise InputError("campaign", "it takes names, not objects", 'write "FILE.py:NAME"')

@@ -40,10 +40,21 @@ def verify_campaign(
     out: str | Path | None = None,
     **running: Any,
 ) -> Report:
-    """As `verify` on generated instances; `running` takes `run_study`'s `workers` and the like.
+    """As `verify`, in batches that run side by side.
 
-    With `out`, finished batches are kept there and are not run again. A `family` from
-    `load_family` takes the place of the claims' own instances.
+    Args:
+        claims: With `examples` and `seed`, as for `verify`.
+        family: What `load_family` gives, in place of the claims' own instances.
+        out: A folder in which finished batches are kept, and are not run again.
+        running: `workers` and the other options of `run_study`.
+
+    Returns:
+        One report on all batches.
+
+    Example:
+        >>> import verify
+        >>> verify.verify_campaign(claims="exactness", examples=2, workers=1).verdict
+        'held'
     """
     chosen = list({claim.name: claim for claim in choose(claims)}.values())
     if any(CLAIMS.get(claim.name) is not claim for claim in chosen):

@@ -35,6 +35,13 @@ class CheckReport:
     The only floats are infinities. A side without a proof, like a rejection, bounds nothing.
     The bounds are on the `problem` that was given, which is described here; if it maximises, they
     are on that maximum. Each of the `differences` from it completes "the certificate records ...".
+
+    Example:
+        >>> import reformulate as rf
+        >>> from verify.checker import check
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> check(problem, rf.solve(problem).certificate.to_json()).lower <= 5
+        True
     """
 
     accepted: bool
@@ -47,9 +54,24 @@ class CheckReport:
 
 
 def check(problem: Problem, certificate: str | os.PathLike[str] | dict[str, Any]) -> CheckReport:
-    """Check a certificate, given as a path or as parsed JSON, against a problem.
+    """Recompute the bounds of a certificate in exact arithmetic.
 
     Raises `InputError` if it is not a certificate at all: malformed, cut off or oversized.
+
+    Args:
+        problem: What the bounds are to be on.
+        certificate: A path, or parsed JSON.
+
+    Returns:
+        A report, which is `accepted` with its bounds, or gives the `place` and the `reason` of the
+        rejection.
+
+    Example:
+        >>> import reformulate as rf
+        >>> from verify.checker import check
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> check(problem, rf.solve(problem).certificate.to_json()).accepted
+        True
     """
     if problem.symbols:
         names = ", ".join(symbol.name for symbol in problem.symbols)
@@ -86,7 +108,23 @@ def check(problem: Problem, certificate: str | os.PathLike[str] | dict[str, Any]
 
 
 def check_copositive(matrix: Any, proof: Any, free: Any = None) -> CheckReport:
-    """Check the proof of `copositive` for a square matrix of integers or fractions."""
+    """Check a proof of `copositive`.
+
+    Args:
+        matrix: A square matrix of integers or fractions.
+        proof: The steps.
+        free: A mask of the coordinates that may take either sign.
+
+    Returns:
+        A report, which is `accepted` or not.
+
+    Example:
+        >>> import reformulate as rf
+        >>> from verify.checker import check_copositive
+        >>> matrix = [[0, 1], [1, 0]]
+        >>> check_copositive(matrix, rf.copositive(matrix).proof).accepted
+        True
+    """
     order = len(matrix)
     if any(len(row) != order for row in matrix):
         raise InputError("matrix", "it is not square", f"give each of its rows {order} entries")

@@ -17,11 +17,23 @@ Outcome: TypeAlias = Literal["held", "refuted", "undecided", "vacuous", "error"]
 
 
 class Refuted(Exception):
-    """The claim is false on this problem; the message is the evidence."""
+    """The claim is false on this problem; the message is the evidence.
+
+    Example:
+        >>> import verify
+        >>> str(verify.Refuted("the value is 2, and should be 3"))
+        'the value is 2, and should be 3'
+    """
 
 
 class Vacuous(Exception):
-    """The claim says nothing about this problem; the message says why."""
+    """The claim says nothing about this problem; the message says why.
+
+    Example:
+        >>> import verify
+        >>> str(verify.Vacuous("the recourse is not complete"))
+        'the recourse is not complete'
+    """
 
 
 @dataclass(frozen=True)
@@ -32,10 +44,22 @@ class Finding:
 
 @dataclass(frozen=True)
 class Claim:
-    """`check` returns what it established, or raises `Refuted`, `Vacuous` or `Undecided`.
+    """A statement about every problem of a class, for `verify` to test.
 
-    The claim is tested on the `examples` first, then on problems drawn from the `strategy`. Of a
-    problem that maximizes, `check` gets the minimum of the negated objective.
+    Args:
+        name: A short name.
+        statement: A sentence for the report.
+        check: A function of the problem. It returns what it established, or raises `Refuted`,
+            `Vacuous` or `Undecided`. Of a problem that maximizes, it gets the minimum of the
+            negated objective.
+        strategy: A Hypothesis strategy of problems.
+        examples: Problems to try first.
+
+    Example:
+        >>> import verify
+        >>> claim = verify.Claim("sound", "It loads.", lambda _: "it does", verify.instances())
+        >>> verify.verify(claims=claim, examples=3).verdict
+        'held'
     """
 
     name: str

@@ -31,11 +31,27 @@ def relation_claim(
     strategy: SearchStrategy[Problem] | None = None,
     tolerance: float | Fraction = MARGIN,
 ) -> Claim:
-    """The claim that the value `after` a step has this relation to the value `before` it.
+    """The claim that one value has a relation to another, on every problem.
 
-    `before` is the true value unless it is given. A value is a number, a pair of bounds, or an
-    object with `lower` and `upper`. Where a hypothesis strengthens the relation, give a function of
-    the problem. The default strategy is that of the complete recourse family.
+    A value is a number, a pair of bounds, or an object with `lower` and `upper`.
+
+    Args:
+        name: A short name.
+        relation: "equal", "upper" or "lower"; or a function of the problem, where a hypothesis
+            strengthens it.
+        after: A function from the problem to the value after a step.
+        before: The same before it; by default the true value.
+        strategy: By default, problems with complete recourse.
+        tolerance: The relative violation that passes.
+
+    Returns:
+        A claim for `verify`.
+
+    Example:
+        >>> import verify
+        >>> claim = verify.relation_claim("zero", "equal", lambda problem: 0)
+        >>> verify.verify(claims=claim).verdict
+        'refuted'
     """
     if callable(relation):
         declared, words = relation, "related as declared to"

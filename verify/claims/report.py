@@ -44,7 +44,18 @@ class ClaimReport:
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """`seed` is None when one given problem was tested."""
+    """What `verify` found. It has `to_json()` and `to_junit()`.
+
+    Attributes:
+        verdict: "held", "refuted" or "inconclusive".
+        claims: For each, its `verdict`, counts, `evidence` and any counterexample as `problem`.
+        seed: None when one given problem was tested.
+
+    Example:
+        >>> import verify
+        >>> verify.verify(claims="exactness", examples=2).claims[0].examples
+        2
+    """
 
     claims: tuple[ClaimReport, ...]
     seed: int | None

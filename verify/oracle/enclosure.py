@@ -48,6 +48,13 @@ class Enclosure:
     Beyond 2-Wasserstein, robust and empirical sets on polyhedra, `price` is 0, the levels include
     the prices of the set's bounds, and `tried` is empty. If `lower` rests on mass that leaves for
     infinity, there are no atoms, and `attained` is `-inf`.
+
+    Example:
+        >>> import reformulate as rf
+        >>> import verify
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> verify.true_value(problem).finite
+        True
     """
 
     lower: Extended

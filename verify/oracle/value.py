@@ -33,14 +33,31 @@ def true_value(
     tolerance: Any = TOLERANCE,
     deadline: Deadline = NEVER,
 ) -> Enclosure:
-    """The first-stage cost plus the worst-case risk: at `x`, or at best over the first stage.
+    """The first-stage cost plus the worst-case risk, from the exact oracle.
 
-    The ends are exact. For a 2-Wasserstein, robust or empirical set on a polyhedron they are at
-    most `tolerance * max(1, |value|)` apart; for the others they are as near as floats could lead.
-    `x` is not tested against the first stage's constraints. With `delta > 0`, `delta * |pi|^2` is
-    subtracted inside the maximum over pairs, `pi` being the multipliers and the support's slacks.
-    If the problem `maximizes`, then `lower`, `upper` and `attained` are values of that maximum.
     Raises `Undecided` for a problem that is too large, or of which only one end is found.
+
+    Args:
+        problem: The problem. If it maximizes, the values are of that maximum.
+        x: A decision, which is not tested against the first stage's constraints. By default the
+            best one.
+        delta: `delta * |pi|^2` is subtracted inside the maximum over pairs, `pi` being the
+            multipliers and the support's slacks.
+        tolerance: For a 2-Wasserstein, robust or empirical set on a polyhedron, the ends are at
+            most this times max(1, value) apart. For the others they are as near as floats could
+            lead.
+        deadline: When to give up.
+
+    Returns:
+        An enclosure, with exact ends.
+
+    Example:
+        >>> import reformulate as rf
+        >>> import verify
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> value = verify.true_value(problem)
+        >>> value.lower <= 5 <= value.upper
+        True
     """
     found = true_minimum(problem, x, delta=delta, tolerance=tolerance, deadline=deadline)
     if not problem.maximizes:

@@ -38,10 +38,24 @@ def check_step(
     seed: int = 0,
     out: str | Path | None = None,
 ) -> Report:
-    """Join the step to the derivation that `start` gives, and test the relation that it declares.
+    """Join a step to the derivation of generated problems, and test the relation that it declares.
 
-    `family` is a name or a Hypothesis strategy. Values are computed over `cone`, and a refutation
-    never rests on that cone's gap.
+    Args:
+        step: The step.
+        start: From a problem to the derivation that the step follows. Its own relations are
+            trusted.
+        family: A name, or a Hypothesis strategy.
+        cone: Values are computed over it, and a refutation never rests on its gap.
+        examples: With `seed` and `out`, as for `verify`.
+
+    Returns:
+        A report, as from `verify`.
+
+    Example:
+        >>> import reformulate as rf
+        >>> from verify.referee import check_step
+        >>> check_step(rf.Step("same", "Nothing changes.", lambda p: p), examples=2).verdict
+        'held'
     """
     if not isinstance(step, Step):
         raise InputError("step", f"it is of type {type(step).__name__}", "give a Step")

@@ -17,12 +17,23 @@ from reformulate.rational.polynomial import Symbol
 
 
 def classify(problem: Problem) -> frozenset[str]:
-    """The names of the families whose trait the problem has.
+    """The classes that a problem is really in, decided from its data.
 
-    Also "first-stage", "compact-first-stage", "integer", "uncertain-yield" (T depends on x),
-    "active-support" (a sample is on a row of S),
-    "small-radius" and "large-radius" (below and above 1). The paper's own set, "wasserstein-2",
-    goes without saying.
+    Args:
+        problem: The problem.
+
+    Returns:
+        The names of the families whose trait it has. Also "first-stage", "compact-first-stage",
+        "integer", "uncertain-yield" (T depends on x), "active-support" (a sample is on a row of S),
+        "small-radius" and "large-radius" (below and above 1). The paper's own set, "wasserstein-2",
+        goes without saying.
+
+    Example:
+        >>> import reformulate as rf
+        >>> import verify
+        >>> problem = rf.from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[3]], radius=2)
+        >>> "complete" in verify.classify(problem)
+        True
     """
     stage, support, recourse = problem.first_stage, problem.uncertainty, problem.recourse
     ambiguity, samples = problem.ambiguity, support.samples

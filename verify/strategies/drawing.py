@@ -27,11 +27,24 @@ def instances(
     max_dimension: int = 2,
     max_samples: int = 3,
 ) -> SearchStrategy[Problem]:
-    """A Hypothesis strategy of problems with sufficiently expensive recourse.
+    """Small problems for Hypothesis, with sufficiently expensive recourse.
 
-    `first_stage` adds one or two decisions, of which 0 is feasible; `integer` adds them too
-    and makes the first an integer. `max_dimension` limits the entries of the uncertainty. A
-    family from `load_family` says all this itself.
+    Args:
+        family: A name in `FAMILIES` or `SET_FAMILIES`; or what `load_family` gives, which says all
+            the rest itself.
+        first_stage: Add one or two decisions, of which 0 is feasible.
+        integer: Add them, and make the first an integer.
+        max_dimension: The most entries of the uncertainty.
+        max_samples: The most samples.
+
+    Returns:
+        A strategy.
+
+    Example:
+        >>> import verify
+        >>> strategy = verify.instances("hinges")
+        >>> verify.verify(claims=verify.Claim("any", "", lambda _: "", strategy), examples=2).verdict
+        'held'
     """
     from hypothesis import strategies
 
@@ -56,7 +69,22 @@ def draw_instances(
     max_dimension: int = 2,
     max_samples: int = 3,
 ) -> list[Problem]:
-    """Problems as from `instances`, without Hypothesis. A larger `count` only adds to the list."""
+    """Problems as from `instances`, without Hypothesis.
+
+    Args:
+        count: How many. A larger one only adds to the list.
+        seed: Their seed.
+        family: With `first_stage`, `integer`, `max_dimension` and `max_samples`, as for
+            `instances`.
+
+    Returns:
+        A list of problems.
+
+    Example:
+        >>> import verify
+        >>> len(verify.draw_instances(3, "any-set", seed=7))
+        3
+    """
     build = _builder(family, first_stage, integer, max_dimension, max_samples)
     dice = Dice(random.Random(seed).randint)
     return [build(dice) for _ in range(count)]

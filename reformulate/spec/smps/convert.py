@@ -51,11 +51,23 @@ def read_smps(
     sample: int | None = None,
     seed: int = 0,
 ) -> Imported:
-    """The time and stoch files are looked for beside the core file unless they are given.
+    """Read a two-stage model in SMPS.
 
-    SMPS has no support, which matters once there is a radius: "box" takes the smallest box that
-    holds the scenarios, "hull" its part in their affine hull, and "free" the whole space.
-    `sample` draws that many scenarios, with `seed`, in place of listing them all.
+    Args:
+        core: The core file. The `time` and `stoch` files are looked for beside it unless given.
+        support: SMPS has none, which matters once there is a radius. "box" takes the smallest box
+            that holds the scenarios, "hull" its part in their affine hull, and "free" the whole
+            space.
+        sample: Draw so many scenarios, with `seed`, in place of listing them all.
+
+    Returns:
+        The `problem`, and `notes` on the conventions that applied.
+
+    Example:
+        >>> import reformulate as rf
+        >>> from reformulate.examples import __path__ as folder
+        >>> rf.read_smps(f"{folder[0]}/smps/stock.cor").problem.uncertainty.samples.shape
+        (2, 1)
     """
     if support not in get_args(Support):
         raise InputError("support", f"{support!r} is not known", 'write "box", "hull" or "free"')
