@@ -6,12 +6,22 @@ CORE_TESTS := tests/release tests/test_neighbours.py \
 	$(addprefix tests/reformulate/,backends cli exchange rational solving/test_cases.py) \
 	$(addprefix tests/verify/,commands strategies referee/test_referee_command.py)
 
-.PHONY: demo test promises lowest thorough benchmarks lint
+.PHONY: demo docs test promises lowest thorough benchmarks lint
 
 demo: .venv/installed
-	$(BIN)/reformulate derive reformulate/examples/restaurant.toml
-	$(BIN)/reformulate solve reformulate/examples/restaurant.toml
-	$(BIN)/reformulate verify reformulate/examples/restaurant.toml
+	@echo "== A newsvendor's program, for all costs and samples"
+	@$(BIN)/reformulate derive examples/newsvendor.toml --notation model --no-prose
+	@echo; echo "== A wrong reformulation of it"
+	@$(BIN)/reformulate verify examples/newsvendor.toml --out build/demo --claim exact \
+		--candidate examples/lipschitz.py:lipschitz | sed -n '1,/^$$/p; $$p'
+	@echo; echo "== A restaurant's stock, from 765 days of real demand"
+	@$(BIN)/reformulate solve reformulate/examples/restaurant.toml
+	@echo; echo "== The paper's theorems, on that problem"
+	@$(BIN)/reformulate verify reformulate/examples/restaurant.toml
+
+docs: .venv/installed
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+	@echo "Open build/docs/index.html"
 
 test: .venv/installed
 	$(BIN)/pytest -q -n auto --dist worksteal
@@ -30,6 +40,7 @@ benchmarks: .venv/installed
 	$(BIN)/python -m compileall -q reformulate verify paper_checks
 	$(BIN)/python -m benchmarks
 	$(BIN)/python benchmarks/referee.py
+	$(BIN)/python -m benchmarks.gallery
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ from enum import StrEnum
 
 
 class Relation(StrEnum):
-    """What the value after a step is to the value before it: `EQUAL`, `UPPER`, `LOWER` or `NEITHER`.
+    """What a value is to the one before a step: `EQUAL`, `UPPER`, `LOWER` or `NEITHER`.
 
     Example:
         >>> import reformulate as rf

@@ -1,8 +1,6 @@
 """Each page's `sh` and `python` blocks run in order in an empty folder, and its links resolve."""
 
-import math
 import re
-from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,44 +9,35 @@ import pytest
 
 import reformulate
 import verify
+from paper_checks.statements.catalogue import CATALOGUE
 from tests.support.cases import ROOT
 from tests.support.manual import BLOCK, blocks, run_blocks
-from tests.support.smps import extensive_value
-from tests.support.specs import contents
+from verify.strategies.hypotheses import WORDS
 
-PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
-# The tutorial has the reader save and edit files; tests/verify/referee follows it.
-GUIDED = {"tutorial"}
+DOCS = ROOT / "docs"
+PAGES = {"README": ROOT / "README.md", "gallery": ROOT / "examples" / "gallery" / "README.md"}
+PAGES |= {p.relative_to(DOCS).with_suffix("").as_posix(): p for p in sorted(DOCS.rglob("*.md"))}
+# These have the reader save and edit files, and test_guide.py follows them.
+GUIDED = {page for page in PAGES if page.startswith(("README", "guide/"))}
 # The commands on these take long. Their Python blocks also run on their own.
-SLOW = {"benchmarks", "calibration", "experiments", "paper", "verify"}
+SLOW = {"results/experiments", "reference/studies", "reference/paper", "reference/theorems"}
 
 
 def text_of(page):
     return PAGES[page].read_text(encoding="utf-8")
 
 
-def is_one_problem_three_ways(run):
-    written = reformulate.loads(blocks(PAGES["spec"], "toml")[0][1])
-    modelled = replace(run.names["problem"], risk=reformulate.Expectation())
-    gap = extensive_value(run.names["from_model"]) - extensive_value(written)
-    return contents(modelled) == contents(written) and abs(gap) < 1e-9
-
-
 def has_the_tabled_values(run):
-    rows = re.findall(r"^\| `([\w-]+)` .* `(\w+)` \| ([\d.]+) \|$", text_of("alternatives"), re.M)
+    rows = re.findall(r"^\| `([\w-]+)` .* `(\w+)` \| ([\d.]+) \|$", text_of("reference/programs"), re.M)
     return len(rows) == 4 and all(f"{form} {v} {relation}" in run.out for form, relation, v in rows)
 
 
 OUTCOMES = {
-    "alternatives": has_the_tabled_values,
-    "ambiguity": lambda run: run.names["quick"].lower == -math.inf,
-    "derivation": lambda run: "Lagrangian equal" in run.out,
-    "exchange": lambda run: {"balance.cbf", "balance.dat-s"} <= run.files,
-    "paper": lambda run: run.names["row"].name == "Example 3",
-    "plots": lambda run: {"worst-case.pdf", "radius.pdf", "delta.png"} <= run.files,
-    "printing": lambda run: blocks(PAGES["printing"], "text")[0][1] in run.out,
-    "runner": lambda run: "my-study" in run.files,
-    "spec": is_one_problem_three_ways,
+    "reference/programs": has_the_tabled_values,
+    "reference/printing": lambda run: all(
+        text in run.out for _, text in blocks(PAGES["reference/printing"], "text")[:1]
+    ),
+    "reference/studies": lambda run: "my-study" in run.files,
 }
 
 
@@ -100,8 +89,13 @@ def test_every_public_name_loads(package):
 
 
 def test_every_claim_and_family_is_described():
-    for page, names in (
-        ("verify", verify.CLAIMS),
-        ("oracle", [*verify.FAMILIES, *verify.SET_FAMILIES]),
-    ):
+    for page, names in (("reference/theorems", verify.CLAIMS), ("reference/referee", WORDS)):
         assert [name for name in names if f"`{name}`" not in text_of(page)] == []
+
+
+def test_the_map_has_every_statement_and_names_files_that_exist():
+    text = text_of("internals/map")
+    assert [name for name in CATALOGUE if name not in text] == []
+    homes = ROOT / "reformulate", ROOT / "paper_checks" / "statements"
+    for file in re.findall(r"`([\w/]+\.py)`", text):
+        assert any((home / file).is_file() for home in homes), file

@@ -1,4 +1,16 @@
-"""Section 5.1's points, each judged by the rows of the gaps experiment."""
+"""Section 5.1's points, each judged by the rows of the gaps experiment.
+
+A point is undecided unless one of these rules applies. Each needs 20 instances, since gaps are
+skewed; only Tables 2 and 3 are compared on fewer.
+
+- The quadratic rule's pooled gaps agree within three standard errors of Table 1, each under a
+  quarter of it, and differ beyond three. That they can pass 100% agrees if ours does in a cell
+  where Table 1's does, and differs if all those cells were run and it does in none.
+- Table 1's non-zero gaps of the cone agree if our mean is over half of them, and differ if every
+  gap is proved absent on 100 instances or more of those cells.
+- Table 2's failures, where its shares give two or more, agree if ours are at least half as many.
+- Table 3's times agree if the median ratio is within a factor of 3.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,9 @@
 """Section 5.2's points, each judged by the rows of the newsvendor experiment.
 
-A mean counts as above or below a figure when it is two standard errors away.
+A mean counts as above or below a figure when it is two standard errors away, over 20
+trials or more. A figure that the text reads off a plot agrees within five percentage points, with a
+standard error under a tenth of it, and differs if off by five points and two standard errors, the
+paper's included.
 """
 
 from __future__ import annotations

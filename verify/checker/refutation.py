@@ -77,6 +77,9 @@ def check_refutation(
     except Rejected as rejection:
         place, reason = rejection.place, rejection.reason
         return RefutationReport(False, place=place, reason=reason, problem=truth.problem)
+    except InputError as error:
+        remedy = "write it again with `reformulate verify SPEC --candidate ...`"
+        raise InputError(error.place, error.cause, remedy) from None
     return RefutationReport(**vars(truth), side=side.value, level=level, box=box)
 
 

@@ -50,6 +50,7 @@ class Report:
         verdict: "held", "refuted" or "inconclusive".
         claims: For each, its `verdict`, counts, `evidence` and any counterexample as `problem`.
         seed: None when one given problem was tested.
+        in_full: Whether `str` gives the evidence also for the claims that did not fail.
 
     Example:
         >>> import verify
@@ -59,6 +60,7 @@ class Report:
 
     claims: tuple[ClaimReport, ...]
     seed: int | None
+    in_full: bool = False
 
     @property
     def verdict(self) -> Verdict:
@@ -124,14 +126,17 @@ class Report:
             closing += ", because no claim applies"
         elif self.seed is not None:
             closing += f" (seed {self.seed})"
-        return "\n".join([*map(self._describe, self.claims), "", closing])
+        return "\n".join([*(self._describe(c, self.in_full) for c in self.claims), "", closing])
 
-    def _describe(self, claim: ClaimReport) -> str:
+    def _describe(self, claim: ClaimReport, evidence: bool = True) -> str:
         width = max(len(each.name) for each in self.claims)
         heading = f"{claim.name:<{width}}  {claim.verdict}"
         if self.seed is not None:
             heading += f": {claim.examples} decided, {claim.undecided} undecided"
             heading += f", {claim.vacuous} vacuous" if claim.vacuous else ""
+        if not evidence and claim.verdict in ("held", "not applicable"):
+            source = re.match(r"(Theorem|Proposition|Example) \d", claim.statement)
+            return heading + (f" ({source[0]})" if source else "")
         statement = f"Claim: {claim.statement}"
         lines = [] if claim.verdict == "not applicable" else [_wrapped(statement, "")]
         lines += [_wrapped(part, "- ") for part in claim.evidence.split("; ") if part]

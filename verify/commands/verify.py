@@ -46,6 +46,7 @@ def add_command(commands: Commands) -> None:
         "--seed", type=int, default=0, metavar="N", help="seed of the instances (default: 0)"
     )
     parser.add_argument("--claims", metavar="a,b", help="test only these claims")
+    parser.add_argument("--evidence", action="store_true", help="print what was checked, too")
     parser.add_argument("--junit", metavar="FILE", help="also write the report as JUnit XML")
     parser.add_argument(
         "--out",
@@ -86,6 +87,8 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     with StatusLine() as line, _output_kept_for_the_report(arguments):
         test = _test_candidate if arguments.candidate else _test_theorems
         report = test(arguments, problem, options, line)
+    if arguments.evidence and not arguments.candidate:
+        report = replace(report, in_full=True)
     if arguments.candidate and arguments.fix and report.verdict == "refuted":
         report = replace(report, notes=(*report.notes, _FIXED))
 

@@ -43,7 +43,8 @@ def instances(
     Example:
         >>> import verify
         >>> strategy = verify.instances("hinges")
-        >>> verify.verify(claims=verify.Claim("any", "", lambda _: "", strategy), examples=2).verdict
+        >>> claim = verify.Claim("any", "It is drawn.", lambda _: "it is", strategy)
+        >>> verify.verify(claims=claim, examples=2).verdict
         'held'
     """
     from hypothesis import strategies
