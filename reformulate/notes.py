@@ -7,7 +7,7 @@ from typing import Self
 
 
 class NoteKind(StrEnum):
-    """What a note is about. docs/solving.md says when each appears."""
+    """What a note is about. docs/reference/solve.md says when each appears."""
 
     INTERRUPTED = "interrupted"
     TIME_LIMIT = "time-limit"

@@ -28,7 +28,9 @@ def text_of(page):
 
 
 def has_the_tabled_values(run):
-    rows = re.findall(r"^\| `([\w-]+)` .* `(\w+)` \| ([\d.]+) \|$", text_of("reference/programs"), re.M)
+    rows = re.findall(
+        r"^\| `([\w-]+)` .* `(\w+)` \| ([\d.]+) \|$", text_of("reference/programs"), re.M
+    )
     return len(rows) == 4 and all(f"{form} {v} {relation}" in run.out for form, relation, v in rows)
 
 

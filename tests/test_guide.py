@@ -76,4 +76,6 @@ def test_it_goes_as_written(pages, statuses, tmp_path, monkeypatch, capsys):
 
 def test_the_demo_is_the_readme_s_example():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    assert all((ROOT / "examples" / n).read_text() in readme for n in ("newsvendor.toml", "lipschitz.py"))
+    assert all(
+        (ROOT / "examples" / n).read_text() in readme for n in ("newsvendor.toml", "lipschitz.py")
+    )

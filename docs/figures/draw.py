@@ -22,11 +22,16 @@ def typeset(text, name, last_display=False):
     body = reformulate.to_latex(reformulate.derive_model(spec), prose=not last_display)
     if last_display:
         body = body[body.rindex("\\begin{align") :]
-    document = r"\documentclass{article}\usepackage{amsmath,amssymb,bm}\usepackage[margin=2cm]{geometry}"
+    document = (
+        r"\documentclass{article}\usepackage{amsmath,amssymb,bm}\usepackage[margin=2cm]{geometry}"
+    )
     document += rf"\pagestyle{{empty}}\begin{{document}}{chr(10)}{body}{chr(10)}\end{{document}}"
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "page.tex").write_text(document)
-        for command in ("pdflatex -halt-on-error page", "pdftoppm -r 120 -png -singlefile page.pdf page"):
+        for command in (
+            "pdflatex -halt-on-error page",
+            "pdftoppm -r 120 -png -singlefile page.pdf page",
+        ):
             subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
         page = image.imread(Path(folder, "page.png"))
     rows, columns = (page.min(axis=2) < 0.9).nonzero()

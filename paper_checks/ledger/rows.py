@@ -102,6 +102,7 @@ class Row:
         >>> check_paper("Lemma 1", quick=True).statements[0].verdict
         'holds'
     """
+
     name: str
     claim: str
     checks: tuple[Evidence, ...]

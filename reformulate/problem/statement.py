@@ -7,7 +7,7 @@ absolute values. On each cell the *moments* `F(xi, u)` are polynomials of degree
     sum_i weight_i E_i[F] + G v + g   lies in a product of cones, for some v.
 
 Everything is written once, for a generic group: a polynomial may hold the group's own sample.
-docs/certificates.md gives the statement of each named set, entry by entry.
+verify/checker/sets.py gives the statement of each named set, entry by entry.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The certificate file. docs/certificates.md describes the format."""
+"""The certificate file. docs/internals/certificates.md describes the format."""
 
 from __future__ import annotations
 

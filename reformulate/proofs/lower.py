@@ -1,7 +1,7 @@
 """Proofs of lower bounds: distributions in the ambiguity set. All numbers are fractions.
 
 Write `B = (T(x) xi + h(x))'p`, which is at most the recourse cost where `p` is dual feasible.
-docs/certificates.md has the argument for each term.
+verify/checker/distributions.py has the argument for each term.
 """
 
 from __future__ import annotations

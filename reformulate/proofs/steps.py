@@ -2,7 +2,7 @@
 
 A face is named by the sign-constrained coordinates that are zero on its whole linear span. A proof
 gives faces a rule each, and a face that has none stands for `Leaf({})`. Numbers are `flint.fmpq`.
-docs/certificates.md has the argument for each rule.
+verify/checker/cone.py has the argument for each rule.
 """
 
 from __future__ import annotations

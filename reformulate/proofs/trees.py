@@ -7,7 +7,7 @@ recourse decision `y` is feasible in some scenario `s`, then weak duality gives,
 
 On a box of marginal costs the right side, plus the priced moments, is greatest at ends of the box,
 entry by entry. So a leaf is such a decision, with multipliers for the cell's rows.
-docs/certificates.md has the whole argument.
+verify/checker/trees.py has the whole argument.
 """
 
 from __future__ import annotations

@@ -51,7 +51,9 @@ def test_a_property_test_gives_its_count_and_is_called_evidence(ledger):
 
 
 def test_the_errata_page_lists_exactly_what_the_checks_find(ledger):
-    sections = dict(re.findall(r"^## ([^\n]+)\n(.*?)(?=^## |\Z)", page("results/errata.md"), re.M | re.S))
+    sections = dict(
+        re.findall(r"^## ([^\n]+)\n(.*?)(?=^## |\Z)", page("results/errata.md"), re.M | re.S)
+    )
     statuses = {"Confirmed": "confirmed", "Dismissed": "dismissed", "Left open": "undecided"}
     listed = [
         (key, statuses[heading])

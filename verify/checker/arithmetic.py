@@ -74,6 +74,7 @@ def _survives_rounding(integers: Any) -> bool:
     """A quick sufficient test: elimination that stays below each true Schur complement.
 
     Rounding moves each of a row's n entries by less than 1, and n then comes off its diagonal.
+    The error is thus diagonally dominant.
     """
     rows = [{j: entry for j, entry in enumerate(row) if entry} for row in integers.tolist()]
     for k in sorted(range(len(rows)), key=lambda i: len(rows[i])):

@@ -1,4 +1,53 @@
-"""Checking that `z'M z >= 0` where `E z = 0`, signed coordinates are `>= 0`, and norm rows hold."""
+"""Checking that `z'M z >= 0` where `E z = 0`, signed coordinates are `>= 0`, and norm rows hold.
+
+These show that `z'Mz >= 0` on a cone `{E z = 0, signed coordinates >= 0}`. Setting signed
+coordinates to zero gives a *face*. Its *span* is the same set without the inequalities, and its
+name is the list of all signed coordinates that are zero on the whole span. A proof is a list of
+steps:
+
+    {"zero": [2], "rule": "monotone", "direction": [[1, "1"], [3, "1"]], "multipliers": [[4,
+         "1/2"]]}
+
+The checker starts at the whole cone, checks the step whose `zero` names the face, and goes on to
+every child, which it works out itself. A face with no step is checked as a leaf with no products,
+so a missing branch proves nothing. A child must have more zeros than its parent, so there are no
+cycles, and the claim follows by induction. Vectors are lists of `[index, number]`, and products of
+`[a, b, number]`. Products, multipliers and weights are positive, and on signed coordinates only.
+
+- `leaf`. Conditions: The form, less `number * z[a] * z[b]` for each of the `products`, is positive
+  semidefinite on the span. Children: None. Why it is sound: Both parts are non-negative on the
+  face.
+- `concave`. Conditions: The `direction` `d` is in the span, has signed entries of both signs, and
+  `d'Md <= 0`. Children: `z[j] = 0`, for each signed `j` with `d[j] != 0`. Why it is sound: The line
+  through a point along `d` leaves the face both ways, through children. The form is concave between
+  those two ends.
+- `monotone`. Conditions: `d` is in the span, has a positive signed entry, and `d'Mz = multipliers @
+  z` on the span. Children: `z[j] = 0`, for each signed `j` with `d[j] > 0`. Why it is sound: Moving
+  along `-d` reaches a child. The slope along `d` is non-negative all over the face, so the form
+  does not rise on the way.
+- `vanishing`. Conditions: `weights @ z = 0` on the span. Children: One: every weighted coordinate
+  is 0. Why it is sound: Non-negative terms that add up to zero are zero, so the child is the whole
+  face.
+
+Norm rows.
+
+On a cone with norm rows, the claim is only about the points that meet them. Faces and spans ignore
+those rows. A `concave` or `monotone` direction must leave the bound and every entry of each
+unchanged, so that the move stays within it. One more rule uses them:
+
+    {"zero": [], "rule": "relax", "squares": [[j, mu]], "tangents": [[j, [g_0, ...]]], "curved":
+         false, "steps": steps}
+
+- `mu * (bound^2 - sum_k w_k entry_k^2)` of norm row `j` comes off the form. Conditions: `mu > 0`.
+  Why it is sound: It is non-negative within the row.
+- A signed coordinate `bound - sum_k w_k g_k entry_k` joins the cone. Conditions: `sum_k w_k g_k^2
+  <= 1`. Why it is sound: So is this, by the Cauchy-Schwarz inequality.
+
+It has no children. Its own `steps` prove the rest of the form on a new cone: the face, with the
+tangents' slacks inserted in order just before `tau`. They name faces in those coordinates, by all
+signed ones that are zero on the span. If `curved`, that cone keeps the norm rows, and its own
+`relax` steps may not be `curved`. Otherwise it has none, and allows no `relax`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,53 @@
-"""Checking a lower bound: distributions in the ambiguity set, and their limits."""
+"""Checking a lower bound: distributions in the ambiguity set, and their limits.
+
+    atom    = {"weight", "group", "cell", "piece", "point", "p"}
+    line    = {"group", "cell", "point", "p", "direction", "p_direction"}
+    witness = null | {"share", "atoms", "auxiliary"}
+    limit   = {"rule": "slope" | "curvature", "line", "weight", "piece"}
+            | {"rule": "cut" | "far-cut", "line", "weight", "ray"}
+    node    = {"node": "branch", "variable", "floor"}
+            | {"node": "minorant", "atoms", "limits", "auxiliary", "rows", "branches"}
+
+An atom's point is in its cell, for its group's sample, and its `p` is dual feasible there. Weights
+are non-negative.
+
+Lines. A line starts at such a pair `z0`, and stays among them for ever: its direction `d = (dxi,
+du, dp)`, which may be 0, meets the same conditions with all their constants set to 0. Along it,
+`F(z0 + s d) = F0 + s F1 + s^2 F2`, and likewise `B`.
+
+The witness is needed if there is a line. Its atoms, with mass `share > 0` at each of `z0`, `z0 + d`
+and `z0 + 2 d` of every line, give each group its weight and meet the bounds. Since `F` is
+quadratic, a little mass can move from those three points to any other on the half-line without
+changing a moment. So the set reaches all of the half-line, and a vanishing share of the witness can
+cancel the terms of lower order that a far atom adds. Every point of it has a multiplier, so that
+share takes only a vanishing amount off the cost.
+
+The tree is listed in preorder, and its bound is the least over its leaves. A branch needs an
+integer floor. It is followed by the subtree for `x[n] <= floor`, and then by that for `x[n] >=
+floor + 1`. A minorant adds up the terms below. The sum is affine in `x`, and is at most the cost of
+every `x` on its path. `x` must cancel, which leaves the bound.
+
+- `c'x + constant`, and `weight * (a_t B + b_t)` for each atom. Moments: `weight * F`. Conditions:
+  Each group gets its weight. `sum weight * a_t = 1`. Why it is sound: `B <= Z`, and a piece is at
+  most `U`. The last condition cancels `theta`.
+- `curvature`: `weight * a_t B2`. Moments: `weight * F2`. Why it is sound: The limit of mass `weight
+  / R^2` at `z0 + R d`.
+- `slope`: `weight * a_t B1`. Moments: `weight * F1`. Conditions: `F2 = 0`, and `B2 = 0` for every
+  `x`. Why it is sound: The limit of mass `weight / R` there.
+- `cut`: `weight * (T(x) xi0 + h(x))'ray`. Conditions: `ray` is a ray. Why it is sound: If it is
+  positive, recourse is infeasible at `z0`, and the cost is `inf`.
+- `far-cut`: `weight * (T(x) dxi)'ray`. Conditions: The same. Why it is sound: The same, far along
+  the line.
+- `rows @ (A x - b)`. Conditions: Non-negative on inequalities. Why it is sound: At most 0.
+- `branches[k]` times `x[n] - floor`, or `floor + 1 - x[n]`, for branch `k` from the root.
+  Conditions: Non-negative. Why it is sound: At most 0 on the path.
+
+The moments, plus `G v + g`, must lie in the cones.
+
+A minorant with no atoms leaves out the first row, and `g`. Any multiple of its limits can then be
+added to the witness. Its constant must be positive, so that no `x` on its path has a finite cost,
+and its bound is `inf`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,44 @@
-"""Checking an upper bound from prices on the moments and a level for each group."""
+"""Checking an upper bound from prices on the moments and a level for each group.
+
+`majorant`. `y'g + sum w_i s_i`, for `multipliers` `y` and a level `s_i` for each group. `y` is in
+the dual cones, and `G'y = 0`. It pairs with the moments by the plain dot product, so off the
+diagonal of a semidefinite bound it is twice its matrix's entry.
+
+A cell's cone of pairs, for one group, has the coordinates `z = (xi, u, p, slack, tau)`, with a
+slack for each of the cell's inequalities. Constants, and the sample, are multiplied by `tau`. Its
+equalities are the cell's, those that define the slacks, and `W'p = Q xi + q tau`; it keeps the norm
+rows. The *signed* coordinates are non-negative: `tau`, the slacks, the `p` of inequality rows, and
+the `xi` that the spec bounds below by 0. Each of the `cells` has two kinds of proof on a cone.
+
+1. `feasibility` proves `-B >= 0` on that cone with `Q` and `q` replaced by 0. The recourse problem
+   is then feasible all over the cell, and `Z` is the supremum of `B`, or `-inf` where there is no
+   multiplier. Without this claim, an empty dual could hide an infeasible recourse problem. It is
+   checked for every group, or for group 0 alone if no row of the cell holds the sample.
+2. `pieces[t]` proves, for every group `i`,
+
+       s_i tau^2 - y'F - a_t (B - theta tau^2) - b_t tau^2 >= 0.
+
+A piece of slope 0 counts even where there is no multiplier, so in its cone `p = 0` replaces `W'p =
+Q xi + q tau`.
+
+At `tau = 1` these give `U(Z - theta) <= s_i - y'F`. Take the mean under any distribution in the
+set, where `-y'E[F] <= y'g`.
+
+Each proof is `{"shared": steps, "groups": [{"group": i, "steps": steps}]}`. A group's own steps add
+to the shared ones or replace them, and all are checked against its own form. Groups with equal
+samples are checked once, at their lowest level, with the steps of the first.
+
+`reductions` is empty unless the set has no interior, as with a variance of 0. Each proves that all
+mass lies where `l = equality'(xi, 1)` is 0, and that equality then joins every cell, for the later
+reductions and for `cells`:
+
+    {"rule": "square" | "absolute", "equality": [...], "multipliers": [...], "levels": [...],
+         "losses": [[proof for each cell], ...]}
+
+Its `multipliers` are as above, with `y'g + sum w_i s_i <= 0`. On the cones with `p = 0`, `losses`
+proves that `s_i - y'F` is at least `l^2`; or, under `absolute`, at least `l` and then at least
+`-l`. So the mean of `l^2`, or of `|l|`, is not positive.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any

@@ -2,6 +2,18 @@
 
 Each lifted coordinate is at least a sum of maxima, each in one entry. So it is a sum of new
 coordinates that are at least those maxima.
+
+`outer-trees` is `trees` on a larger cell. A lifted coordinate that is at least a sum of maxima,
+each in one entry, becomes the sum of a new coordinate above each.
+
+- Its own floors in one entry give the mean, over the entries, of their maxima.
+- A norm row's `n` entries `e_k` that hold one entry each give `sum sqrt(w_k / n) |e_k|`, by Cauchy
+  and Schwarz. If the bound is a lifted coordinate, that sum is used for it. If it holds none, the
+  rows `+-sqrt(w_k) e_k <= bound` follow the cell's, fewest entries first, and then `sum <= bound`.
+
+Roots are rounded down, to 64 bits. Other floors are left out, as are equalities in `u`, and rows
+with a coordinate that has no sum. That must have no price. The other equalities are put in reduced
+echelon form.
 """
 
 from math import isqrt

@@ -1,4 +1,14 @@
-"""Checking upper bounds that exhibit feasible recourse decisions."""
+"""Checking upper bounds that exhibit feasible recourse decisions.
+
+`sample-average`. The samples' mean of `U`, at the cost of a feasible `y` for each, in `recourse`.
+That cost is at least `Z`, and `U` never falls.
+
+`responses`. The same, plus `radius * L` times the largest slope. `up[k]` and `down[k]` meet the
+recourse rows for the right-hand sides `T(x) e_k` and `-T(x) e_k`. Adding them to a sample's `y`
+follows any move `d`, inside the support or not, at a cost of at most `L |d|`, where `L` is the dual
+norm of their costs. The root of `a/b` is rounded up, to `ceil(sqrt(a b) 2^64) / (b 2^64)`; wherever
+one occurs, that weakens the bound.
+"""
 
 from typing import Any
 

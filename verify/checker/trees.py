@@ -1,4 +1,42 @@
-"""Checking an upper bound from trees over the marginal costs `u = a T(x)'p` of the scenario."""
+"""Checking an upper bound from trees over the marginal costs `u = a T(x)'p` of the scenario.
+
+    vector = {"at": [index, ...], "values": [number, ...]}        the non-zero entries of (s, y)
+    tree   = {"decisions": [vector, ...], "nodes": [node, ...]}   in preorder
+    node   = ["split", k, value] | ["knots", k] | ["leaf", decision, mu, ...]
+
+`cells[c][t][i]` is the index of the tree that bounds `a_t Z + y'F` on cell `c` of group `i`. With
+`b_t - a_t theta` added, the greatest over cells and pieces is the group's level. Write `u = a_t
+T(x)'p`. Each decision `y` meets the recourse rows in its scenario `s`, which may be anywhere, so
+every pair has
+
+    a_t B <= a_t (Q xi + q)'y + (xi - s)'u.
+
+The cell. Norm rows are left out. `y'F` must have no product but squares of entries, and must not
+rise with a lifted coordinate. The rows that bound a lifted coordinate below must hold it and one
+entry alone, and no equality may hold it. It is then replaced by the greatest of those bounds, whose
+crossings are that entry's *kinks*. The other rows are now concave, and an equality counts as two,
+first as it stands and then negated. Those in one entry give a box, in order. Those in several are
+the cell's *rows*, and one pass of bound propagation over them narrows the box.
+
+The root. `up[k]` and `down[k]` are `null`, or vectors with `s = e_k` and `s = -e_k` that meet the
+recourse rows without `h`. `a_t` times their greatest costs on the box bound `u_k` above and `-u_k`
+above. These ranges must not be empty. If `a_t = 0`, then `u = 0`.
+
+- `split`. Children, in order: `u_k <= value`, then `u_k >= value`.
+- `knots`. Children, in order: `xi_k` at each end and kink of the cell's box, rising, with one pass
+  of propagation; any that this shows empty is left out. Then the node's own box, if fewer such last
+  children are on the path than the cell has rows, an equality counting once. Conditions: A bounded
+  box, a convex `y'F`, and an entry that is new on the path. Why it is sound: For each `p` a vertex
+  is worst, and a vertex has at most one entry off its knots for each row.
+- `leaf`. Children, in order: None. Conditions: `mu >= 0` for each row. If `u_k` has no upper end,
+  `s_k` is at least the box's upper end; likewise below. Why it is sound: Add `y'F` and `mu` times
+  the rows to the inequality above. It is linear in each `u_k`, and does not rise towards a missing
+  end, so it is greatest at an end; and then it is a sum of piecewise quadratics in one entry each.
+
+The recourse is feasible too. Far along a ray, `u` lies in a leaf that has no end in the directions
+in which it moves. There `(xi - s)'T(x)'ray <= 0`, and the decision shows that `(T(x) s + h(x))'ray
+<= 0`.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,12 @@
-"""Checking proofs of upper bounds."""
+"""Checking proofs of upper bounds.
+
+`unbounded`. `start` and `direction` are proofs of any other kind. The direction is checked with
+`b`, `constant`, the intercepts and the parts of `T` and `h` that are constant in `x` set to 0, and
+without integrality; the set stays as it is. Its bound must be negative. The cost is convex and
+homogeneous in the decisions and these data together, so at the start plus `k` times the direction
+it is at most the first bound plus `k` times the second. Some multiples, as large as you like, are
+integer. The value is therefore `-inf`.
+"""
 
 import math
 from collections.abc import Callable, Mapping
