@@ -1,4 +1,4 @@
-"""Draw the guide's pictures from its own specs. It needs pdflatex, pdftoppm and the extra `plots`."""
+"""Draw the guide's pictures from its specs. It needs pdflatex, pdftoppm and the extra `plots`."""
 
 import re
 import subprocess

@@ -59,7 +59,7 @@ _FULL: dict[str, dict[str, Any]] = {
     },
 }
 _HELP = {
-    "gaps": "Tables 1-3: the first cone and decision rules against the exact value",
+    "gaps": "Tables 1-3: the cone C0 and decision rules against the exact value",
     "newsvendor": "Figures 1 and 2: three ordering policies out of sample",
 }
 TIME_LIMIT = 3600

@@ -52,14 +52,14 @@ def _cone(records: Sequence[Record]) -> tuple[bool, str]:
     text = f"Of {tried} instances, {len(gaps)} have both values, with mean gap {fmean(gaps):z.4f}%."
     if proved:
         text += (
-            f" For {len(proved)}, a point of the first cone and a distribution, both checked in "
+            f" For {len(proved)}, a point of the cone C0 and a distribution, both checked in "
             f"exact arithmetic, prove it below {1.05 * max(proved):.1e}%."
         )
     return len(proved) == tried and max(proved) < ROUNDS_TO_ZERO, text
 
 
 def _zero_gaps(cells: Cells) -> Finding:
-    claim = "The first cone's gap is 0.0% where Table 1 says so"
+    claim = "The cone C0's gap is 0.0% where Table 1 says so"
     table = printed.GAPS["first_cone"]
     records = [r for cell, some in cells.items() if _printed(table, cell) == 0 for r in some]
     gaps = column(records, "first_cone_gap")
@@ -70,7 +70,7 @@ def _zero_gaps(cells: Cells) -> Finding:
 
 
 def _other_gaps(cells: Cells) -> Finding:
-    claim = "From K = 16 on, the first cone has mean gaps of 0.2% to 3.7%"
+    claim = "From K = 16 on, the cone C0 has mean gaps of 0.2% to 3.7%"
     table = printed.GAPS["first_cone"]
     chosen = [cell for cell in cells if _printed(table, cell) > 0]
     records = [record for cell in chosen for record in cells[cell]]
@@ -162,7 +162,7 @@ def _solvable(cells: Cells) -> Finding:
 
 
 def _times(cells: Cells) -> Finding:
-    claim = "The first cone takes as long as Table 3 says, where that is 10 s or more"
+    claim = "The cone C0 takes as long as Table 3 says, where that is 10 s or more"
     ratios = [
         theirs / fmean(seconds)
         for cell, records in cells.items()
@@ -196,7 +196,7 @@ def _stronger_rule(records: Sequence[Record]) -> Finding:
 
 
 def _mixed(records: Sequence[Record]) -> Finding:
-    claim = "The first cone on hinges of mixed sign"
+    claim = "The cone C0 on hinges of mixed sign"
     gaps = column(records, "first_cone_gap")
     if not gaps:
         return Finding(claim, "undecided", "No instance has both values.")

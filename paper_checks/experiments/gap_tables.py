@@ -17,7 +17,7 @@ INSTANCE = ("family", "dimension", "samples", "instance")
 # In per cent: a gap beyond the solver's admitted error.
 REAL_GAP = 0.005
 METHODS = ("exact", "first_cone", "quadratic", "lifted_affine")
-LABELS = dict(zip(METHODS, ("exact", "first cone", "quadratic", "lifted affine"), strict=True))
+LABELS = dict(zip(METHODS, ("exact", "cone C0", "quadratic", "lifted affine"), strict=True))
 COLUMNS = (
     *INSTANCE[1:],
     *METHODS,
@@ -130,7 +130,7 @@ def _gaps(family: str, cells: Mapping[Cell, Sequence[Record]]) -> Table:
             *map(mean_and_error, rules),
         ]
 
-    header = ["instances", "first cone", "proved below", "quadratic", "lifted affine"]
+    header = ["instances", "cone C0", "proved below", "quadratic", "lifted affine"]
     title = "mean gap to the exact value in %, ± its standard error (Table 1)"
     return _table(
         "gaps", title, family, header, {c: entries(r) for c, r in cells.items()}, printed.GAPS

@@ -154,7 +154,7 @@ def _routes(records: Sequence[Record]) -> list[Finding]:
         f"average. Of all {fits:,} Wasserstein fits, {unclosed:,} left a gap above 1e-6. Over all "
         f"policies, {undecided:,} settings were undecided."
     )
-    return [Finding("The first cone against the exact route", "beyond the paper", evidence)]
+    return [Finding("The cone C0 against the exact method", "beyond the paper", evidence)]
 
 
 def _ties(records: Sequence[Record]) -> list[Finding]:

@@ -119,7 +119,7 @@ def _is_reached(last: int | None, effort: Effort) -> Evidence:
 
 SECTION_3_4 = Statement(
     "Section 3.4",
-    "From order 5 on, the first cone is smaller than the copositive cone, and a hierarchy of "
+    "From order 5 on, the cone C0 is smaller than the copositive cone, and a hierarchy of "
     "semidefinite cones reaches that cone after finitely many levels.",
     (Check(Once("certified instance", _outside_first_cone), HORN),),
     (

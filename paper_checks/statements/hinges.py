@@ -137,7 +137,7 @@ def _bounds_table_1(bound: str) -> str:
 
 SECTION_5_1 = Statement(
     "Section 5.1",
-    "The text bounds the first cone's gaps in Table 1.",
+    "The text bounds the cone C0's gaps in Table 1.",
     doubts=(
         Doubt(
             "section-5-1-gaps",

@@ -47,7 +47,7 @@ def _one_item(
     ambiguity: Ambiguity,
     name: str = "",
 ) -> Problem:
-    """With one item the matrices have order 4 at most, where the first cone is exact."""
+    """With one item the matrices have order 4 at most, where the cone C0 is exact."""
     return from_matrices(
         W=[[1], [1]],
         q=[1],
@@ -132,7 +132,7 @@ def _from_the_family(printed: dict[str, Any]) -> str:
     return "the newsvendor, as a family, gives this program for all numbers of items and samples"
 
 
-_BY_VALUE = "for one item, where the first cone is exact, the program has the certified true value"
+_BY_VALUE = "for one item, where the cone C0 is exact, the program has the certified true value"
 
 PROPOSITION_5 = Statement(
     "Proposition 5",

@@ -84,7 +84,7 @@ class ConicSolver:
             if solver.deadline.passed or is_late:
                 raise OverLimit(solver.deadline.reason if solver.deadline.passed else TOO_SLOW)
             if more > self.most_numbers:
-                raise OverLimit("the whole first cone is slow at this size; ask for method conic")
+                raise OverLimit("the whole cone is slow at this size; ask for method conic")
 
     def _unfolding(self, program: NumericProgram, parts: Parts) -> Outcome:
         """Solve over these patterns, with each leaf folded until its moments violate a product."""

@@ -304,7 +304,7 @@ class Stages:
             subject = "The gap is open" if bracket.upper < math.inf else "The bracket is open"
             notes += [because(NoteKind.OPEN_GAP, subject, reason) for reason in self._why_open()]
         elif bracket.upper_proof is None:
-            subject = "The exact route stopped"
+            subject = "The exact method stopped"
             notes += [
                 because(NoteKind.ROUTE_FAILED, subject, reason)
                 for reason in self._reasons

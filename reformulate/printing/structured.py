@@ -1,4 +1,4 @@
-"""A derivation as one JSON object. docs/printing.md describes its keys."""
+"""A derivation as one JSON object. docs/reference/printing.md describes its keys."""
 
 from __future__ import annotations
 

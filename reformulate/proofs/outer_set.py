@@ -2,7 +2,7 @@
 
 A 2-norm is at least a multiple of the 1-norm, and a maximum at least the mean. So each lifted
 coordinate becomes a sum of new ones that follow one entry each. Of the bounds, those consequences
-are kept that are linear and mix no entries. docs/internals/certificates.md has the rule, which the checker
+are kept that are linear and mix no entries. verify/checker/outer.py has the rule, which the checker
 applies too.
 """
 

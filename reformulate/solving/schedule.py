@@ -53,9 +53,9 @@ def run(routes: Routes, request: Request) -> None:
     if routes.solver.deadline.remaining <= sending_seconds(routes.problem):
         routes.note(OUT_OF_TIME)
         return
-    plans = {"The first route": partial(_everything, request)}
+    plans = {"The first attempt": partial(_everything, request)}
     if request.method == "auto":
-        plans["The exact route"] = partial(_everything, Request("exact", None, None))
+        plans["The exact method"] = partial(_everything, Request("exact", None, None))
     with Apart(routes, plans) as apart:
         apart.wait()
 
@@ -108,9 +108,9 @@ def _trees_beside_the_rest(request: Request, routes: Routes) -> None:
     waits = [routes.solver.deadline] * 2
     if not asked:
         waits = [waits[0].within(most, "") for most in (PROGRAM_SECONDS, LARGER_CONE_SECONDS)]
-    plans = {"The route through the cones": partial(_by_cones_and_lists, request)}
+    plans = {"The conic method": partial(_by_cones_and_lists, request)}
     if wants_programs:
-        plans["The exact route"] = partial(_by_cones_and_lists, Request("exact", None, None))
+        plans["The exact method"] = partial(_by_cones_and_lists, Request("exact", None, None))
     # Why its bracket is open says nothing about the trees'.
     with Apart(routes, plans, unheard={NoteKind.OPEN_GAP}) as apart:
         routes.in_rounds(replace(routes.solver.deadline, event=apart.closed))

@@ -1,6 +1,6 @@
 """The certificate checker: exact arithmetic, no solver, and none of the code that it judges.
 
-docs/internals/certificates.md has the format. The argument for each rule opens the module that checks it.
+docs/internals/certificates.md has the format. Each rule's argument opens the module that checks it.
 """
 
 from verify.checker.refutation import check_refutation

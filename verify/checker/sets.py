@@ -17,26 +17,23 @@ Rows, lifted coordinates, moments, bounds and auxiliaries are numbered from 0, i
 
 1. the support's rows `t - S xi`;
 2. its constraints with norms and absolute values, as `problem.uncertainty.region` holds them;
-3. the named set's, from the tables below;
+3. the named set's, as below;
 4. your own bounds on expectations, as `problem.ambiguity.subject_to` holds them. Alone, they follow
    the robust set.
 
 These sets have a group for each sample, with `d = xi - sample`, `K` entries in `xi`, and radius
-`r`:
+`r`. Their bound, if any, is in the non-negative cone.
 
-- Empirical; Wasserstein or total variation with `r = 0`. Cells: `d = 0`.
-- Total variation. Cells: Cell 0: `d = 0`. Cell 1: no rows. `F`: `0`; `-1`. `g`, in the non-negative
-  cone: `r`.
-- Order 2, in the 2-norm. Cells: No rows. `F`: `-d'd`. `g`, in the non-negative cone: `r^2`.
-- Order 1, 1-norm. `u`: `K`. Cells: Each `u_k - up d_k`, then each `u_k + down d_k`. `F`: `-sum u`.
-  `g`, in the non-negative cone: `r`.
-- Order 1, inf-norm. `u`: 1. Cells: Each `u - d_k`, then each `u + d_k`. `F`: `-u`. `g`, in the
-  non-negative cone: `r`.
-- Order 1, 2-norm. `u`: 1. Cells: The norm row `sqrt(d'd) <= u`. `F`: `-u`. `g`, in the non-negative
-  cone: `r`.
-- Order inf, 1-norm. `u`: `K`. Cells: As for order 1, then `r - sum u`.
-- Order inf, inf-norm. Cells: Each `r - d_k`, then each `r + d_k`.
-- Order inf, 2-norm. Cells: The norm row `sqrt(d'd) <= r`.
+    Set                     u  Rows of the cell                                 F       g
+    Empirical, or r = 0        d = 0
+    Total variation            Cell 0: d = 0. Cell 1: none                      0; -1   r
+    Order 2, 2-norm            None                                             -d'd    r^2
+    Order 1, 1-norm         K  Each u_k - up d_k, then each u_k + down d_k      -sum u  r
+    Order 1, inf-norm       1  Each u - d_k, then each u + d_k                  -u      r
+    Order 1, 2-norm         1  The norm row sqrt(d'd) <= u                      -u      r
+    Order inf, 1-norm       K  As for order 1, then r - sum u
+    Order inf, inf-norm        Each r - d_k, then each r + d_k
+    Order inf, 2-norm          The norm row sqrt(d'd) <= r
 
 With `K = 1`, orders 1 and inf state the 2-norm as the inf-norm. The groups are the rows of a
 transport plan.
@@ -45,16 +42,16 @@ The others have one group and one cell, with `d = xi - mean`. The `mean` and the
 are those given, or else the samples'. The *hull* is `n'd = 0` for each `n` in the kernel of
 `Sigma`: the bounds leave no variance along `n`. Its basis does not matter.
 
-- Robust.
-- Chebyshev. Rows: Hull. Bound: Semidefinite. `F`: `tri(-dd')`. `G v + g`: `tri((1 + gamma2)
-  Sigma)`.
-- then, if `gamma1 > 0`. Bound: Semidefinite. `F`: `tri([[0, -d], [-d', 0]])`. `G v + g`:
-  `tri([[Sigma, 0], [0, gamma1]])`.
-- or, if `gamma1 = 0`. Bound: Zero. `F`: `-2 d`. `G v + g`: `0`.
-- Gelbrich, `r = 0`. Rows: Hull. Bound: Zero. `F`: `d`, `tri(dd')`. `G v + g`: `0`, `tri(-Sigma)`.
-- Gelbrich, `r > 0`. Bound: Non-negative. `F`: `-d'd`. `G v + g`: `r^2 - trace Sigma + 2 trace C`.
-- then. Bound: Semidefinite. `F`: `tri([[dd', 0, d], [0, 0, 0], [d', 0, 0]])`. `G v + g`: `tri([[0,
-  C, 0], [C', Sigma, 0], [0, 0, 1]])`.
+The robust set has no bounds. Chebyshev sets, and Gelbrich sets of radius 0, have the hull's rows.
+
+    Set                 Cone          F                                G v + g
+    Chebyshev           Semidefinite  tri(-dd')                        tri((1 + gamma2) Sigma)
+     then, gamma1 > 0   Semidefinite  tri([[0, -d], [-d', 0]])         tri(diag(Sigma, gamma1))
+     or, gamma1 = 0     Zero          -2 d                             0
+    Gelbrich, r = 0     Zero          d, tri(dd')                      0, tri(-Sigma)
+    Gelbrich, r > 0     Non-negative  -d'd                             r^2 - tr Sigma + 2 tr C
+     then               Semidefinite  tri([[dd', 0, d], [0, 0, 0],     tri([[0, C, 0],
+                                           [d', 0, 0]])                  [C', Sigma, 0], [0, 0, 1]])
 
 `v` lists the `K` by `K` matrix `C`, row by row. By Schur's complement, the last bound says that `C`
 can be the covariance of `xi` with a vector of covariance `Sigma`. The least of `E[d'd] + trace

@@ -94,7 +94,9 @@ class Formulas:
                 return self._picked(self._read(value), position)
             case ast.Call(func=ast.Name(id=name), args=[first, *rest], keywords=[]):
                 return self._called(name, first, rest)
-        raise _Wrong(f"{source_of(node)} is not understood", "see the list in docs/comparing.md")
+        raise _Wrong(
+            f"{source_of(node)} is not understood", "see the list in docs/reference/comparing.md"
+        )
 
     def _named(self, name: str) -> Any:
         if name in self.names:

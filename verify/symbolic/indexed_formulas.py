@@ -112,7 +112,9 @@ class IndexedFormulas:
                 return arrays.stack([self.read(item) for item in items])
             case ast.Call(func=ast.Name(id=name), args=[first, *rest], keywords=keywords):
                 return self._called(name, first, rest, keywords)
-        raise refusal(f"{source_of(node)} is not understood", "see the list in docs/comparing.md")
+        raise refusal(
+            f"{source_of(node)} is not understood", "see the list in docs/reference/comparing.md"
+        )
 
     def _apply(self, operation: str, *nodes: ast.expr) -> Array:
         result: Array = OPERATIONS[operation](*map(self.read, nodes))
