@@ -11,3 +11,13 @@ myst_heading_anchors = 3
 default_role = "code"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+
+# Of a class's methods and properties, the manual shows, and so promises, only these.
+PROMISED = {"then", "symbol", "problem", "with_values", "with_samples", "text", "sizes", "proved"}
+
+
+def setup(app):
+    def skip(app, what, name, member, default, options):
+        return True if what != "module" and name not in PROMISED else None
+
+    app.connect("autodoc-skip-member", skip)

@@ -46,9 +46,9 @@ Level = Literal["block", "entry"]
 class Derivation:
     """The record of a derivation, which `derive` makes. `then(step)` adds a step of your own.
 
-    The first stages are `TwoStage`s and the later ones `Program`s. At entry level one more step
-    follows, whose stage is a `ScalarProgram`. Where the program has no copositive matrix, `kind`
-    chooses between it and its dual.
+    The first stages are of type `TwoStage`, and the later ones of type `Program`. At entry level
+    one more step follows, whose stage is a `ScalarProgram`. Where the program has no copositive
+    matrix, `kind` chooses between it and its dual.
 
     Attributes:
         steps: Each `step` with the `stage` that it led to. The last stage is `program`, or by

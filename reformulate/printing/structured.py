@@ -56,7 +56,21 @@ def to_json(
     prose: bool = True,
     two_column: bool = False,
 ) -> Json:
-    """The object that `reformulate derive --json` prints. With `steps`, each has its stage."""
+    """The object that `reformulate derive --json` prints.
+
+    Args:
+        derivation: In either notation.
+        steps: Give each step its stage.
+        standalone: With `names`, `width`, `numbered`, `prose` and `two_column`, as for `to_latex`.
+
+    Returns:
+        A dictionary for `json.dumps`.
+
+    Example:
+        >>> import reformulate as rf
+        >>> rf.to_json(rf.derive())["constraints"][0]["cone"]
+        'copositive'
+    """
     require_flag("steps", steps)
     page: Json = {"numbered": numbered, "prose": prose, "two_column": two_column}
     if isinstance(derivation, ModelDerivation):

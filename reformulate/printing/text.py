@@ -28,7 +28,21 @@ def to_text(
     encoding: str = "utf-8",
     prose: bool = True,
 ) -> str:
-    """A problem, a derivation, a step or a program as text that `encoding` can hold."""
+    """Print for a terminal.
+
+    Args:
+        printed: With `steps`, `names` and `prose`, as for `to_latex`.
+        width: Columns; 100 by default.
+        encoding: What the text must fit into, such as "ascii".
+
+    Returns:
+        The text.
+
+    Example:
+        >>> import reformulate as rf
+        >>> "minimize" in rf.to_text(rf.derive(), encoding="ascii")
+        True
+    """
     try:
         codec = codecs.lookup(encoding).name
     except LookupError:

@@ -81,7 +81,7 @@ class Instance:
         risk = {key: getattr(problem.risk, key) for key in (*vars(problem.risk), *_PIECES)}
         return cls(
             **{name: _in_floats(array) for name, array in standard_form(problem).items()},
-            radius=ambiguity.get("radius", 0.0),
+            radius=float(ambiguity.get("radius", 0)),
             problem=_writable_copy(problem),
             parameters={k: _in_floats(v) for k, v in spec.parameters.items()} if spec else {},
             sizes={name: each[0] for name, each in spec.sizes.items()} if spec else {},

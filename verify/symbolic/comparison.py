@@ -44,10 +44,27 @@ def compare_typed(
     objective_scale: Any = 1,
     piece: int = 0,
 ) -> Compared:
-    """Compare the parts that are given with the derivation's last stage, in its notation.
+    """Compare the parts that you typed with a derivation's last stage, by exact algebra.
 
-    `rename` maps the user's names to ours. Their row k is our row `order[k]`, counted from 1, and
-    their matrix is `scale * D M D` for our M, with `row_scales` on the diagonal of D.
+    Args:
+        derivation: By blocks, by entries or in the model's notation.
+        matrix: Rows of formulas. "*" is the mirror image of the place opposite.
+        objective: A formula.
+        constraints: All the linear constraints.
+        rename: From your names to ours.
+        order: Your row k is our row `order[k]`, counted from 1.
+        scale: Your matrix is `scale * D M D` for our M, with `row_scales` on the diagonal of D.
+        objective_scale: Your objective is this multiple of ours.
+        piece: Which matrix, where a risk measure gives several by entries.
+
+    Returns:
+        Whether they are `equal`, and the `differences`.
+
+    Example:
+        >>> import reformulate as rf
+        >>> from verify.referee import compare_typed
+        >>> compare_typed(rf.derive(), objective="epsilon**2 * lambda").equal
+        False
     """
     program = getattr(derivation, "program", None)
     if not isinstance(program, Program | ScalarProgram | IndexedProgram):

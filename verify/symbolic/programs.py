@@ -35,7 +35,21 @@ _BY_INDICES = re.compile(
 def dual_of(
     program: Program | IndexedProgram | None = None, **typed: Any
 ) -> Program | IndexedProgram:
-    """The conic dual of a program, or of the one that the arguments of `typed_program` describe."""
+    """The conic dual of a program of your own.
+
+    Args:
+        program: A `Program`, or else typed text.
+        typed: `variables`, `data`, `minimize` or `maximize`, and `subject_to`, as in a file for
+            `reformulate dual`.
+
+    Returns:
+        The dual program, which `to_latex` prints.
+
+    Example:
+        >>> from verify.referee import dual_of
+        >>> dual_of(data=["c[n]"], variables=["x[n] >= 0"], minimize="c.T @ x").sense
+        'maximize'
+    """
     if (program is None) == (not typed):
         raise InputError("dual_of", "it takes one program", "give a Program, or its parts as text")
     program = program or typed_program(**typed)
