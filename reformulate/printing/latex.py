@@ -54,7 +54,10 @@ def to_latex(
         True
     """
     report = compose(printed, steps=steps, names=names)
-    return written(report, standalone, width, numbered=numbered, prose=prose, two_column=two_column)
+    text = written(report, standalone, width, numbered=numbered, prose=prose, two_column=two_column)
+    relation = getattr(printed, "relation", None)
+    # Without the prose, nothing else would say that a program is only a bound.
+    return text if prose or relation is None else f"{text}\n% Relation to the model: {relation}."
 
 
 def written(

@@ -406,7 +406,7 @@ def _matrix_product(left: Expression, right: Expression) -> Expression:
         raise _refusal(
             f"the shapes {left.shape} and {right.shape} do not match in a matrix product",
             "give @ vectors or matrices, the left as wide as the right is tall; "
-            "use * for a scalar, and .T to transpose",
+            "use * for a scalar, sum(A * B) to pair two matrices, and .T to transpose",
         )
     shape = left.shape[:-1] + right.shape[1:]
     _require_shape(shape)
