@@ -134,7 +134,7 @@ class Report:
         if self.seed is not None:
             heading += f": {claim.examples} decided, {claim.undecided} undecided"
             heading += f", {claim.vacuous} vacuous" if claim.vacuous else ""
-        if not evidence and claim.verdict in ("held", "not applicable"):
+        if not evidence and claim.verdict == "held":
             source = re.match(r"(Theorem|Proposition|Example) \d", claim.statement)
             return heading + (f" ({source[0]})" if source else "")
         statement = f"Claim: {claim.statement}"

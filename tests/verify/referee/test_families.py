@@ -103,6 +103,7 @@ def test_a_counterexample_is_shrunk_within_the_family_and_replays(tmp_path, caps
     assert main(["verify", str(tmp_path / "f.toml"), *options, "--set", "n=1", "--examples=5"]) == 0
 
 
+@pytest.mark.slow
 def test_a_counterexample_to_a_given_truth_replays_without_it(tmp_path):
     (tmp_path / "mine.py").write_text("def three(d):\n    return 3\n")
     three = f"{tmp_path}/mine.py:three"
@@ -168,6 +169,7 @@ def test_the_theorems_are_tested_on_a_family():
     assert report.claims[0].coverage["wasserstein-1"] == 4
 
 
+@pytest.mark.slow
 def test_a_campaign_takes_a_family(tmp_path):
     entry = ROOT / "examples" / "gallery" / "rockafellar_uryasev"
     options = {"family": f"{entry}.toml", "examples": 20, "out": tmp_path}

@@ -91,6 +91,7 @@ def test_draws_and_their_neighbours_are_in_the_family(word):
             assert word in said and sufficiently_expensive(problem).holds
 
 
+@pytest.mark.slow
 def test_a_family_is_narrowed_by_hypotheses_and_shrunk_within_them():
     def sample_average(d):
         return true_value(replace(d.problem, ambiguity=Empirical())).upper
