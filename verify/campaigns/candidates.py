@@ -22,9 +22,10 @@ from verify.referee.judge import Ruling
 from verify.referee.loading import split
 from verify.referee.reading import Reading
 from verify.referee.report import RefereeReport
-from verify.referee.run import TIMEOUT, TOLERANCE, Case, require_run, resolved
+from verify.referee.run import TIMEOUT, TOLERANCE, Case, require_run
 from verify.referee.search import Search
 from verify.referee.simpler import size
+from verify.referee.sources import resolved
 from verify.referee.worker import Confined
 
 BATCH = 200

@@ -57,7 +57,7 @@ def certified(ruling: Ruling, name: str, own_truth: bool) -> tuple[Counterexampl
     proof, room = _proof(within(problem, box)), SETTLED_GAP * ruling.scale
     low, high = float(ruling.truth[0]) - room, float(ruling.truth[1]) + room
     is_same = proof is not None and low <= proof.lower and proof.upper <= high
-    if own_truth and not is_same and not box:
+    if own_truth and not is_same and not box and problem.written:
         stand_in = spec_of(problem).with_recorded_truth(ruling.truth)
         found = replace(found, problem=stand_in.problem())
     if proof is not None and (proof.upper < low or high < proof.lower):
@@ -93,7 +93,10 @@ def certified(ruling: Ruling, name: str, own_truth: bool) -> tuple[Counterexampl
 
 def renamed(problem: Problem, name: str) -> Problem:
     """As its file will give it, for which the proofs must be."""
-    return loads(spec_of(problem).named(name).text())
+    try:
+        return loads(spec_of(problem).named(name).text())
+    except InputError:  # It was made without the reader's checks.
+        return replace(problem, name=name)
 
 
 def _proof(problem: Problem) -> Truth | None:

@@ -23,7 +23,9 @@ _COLUMNS_IN_A_LINE = 12
 def latex_example(found: Counterexample, report: RefereeReport) -> str:
     low, high = map(_decimal, found.truth)
     value = f"is ${low}$" if low == high else f"lies in $[{low}, {high}]$"
-    is_plain = is_in_paper_form(found.problem) and not found.problem.written.parameters
+    is_plain = is_in_paper_form(found.problem) and not getattr(
+        found.problem.written, "parameters", ()
+    )
     subject = "The reference value" if report.own_truth else "The true value"
     name, claim = rf"\texttt{{{escaped(report.name)}}}", WORDS[report.claim]
     if found.box:

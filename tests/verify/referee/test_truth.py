@@ -10,6 +10,7 @@ import numpy as np
 import picos
 import pytest
 
+from reformulate import from_matrices
 from reformulate.errors import InputError
 from tests.support.candidates import line
 from verify.referee import referee
@@ -92,3 +93,9 @@ def test_the_ways_to_give_a_number(answer):
 def test_any_other_truth_is_refused(answer):
     with pytest.raises(InputError, match="truth: it returned"):
         referee(lambda d: 3, "exact", family=line(), truth=lambda _: answer)
+
+
+def test_a_stand_in_that_no_reader_would_take_is_still_reported(tmp_path):
+    stray = from_matrices(W=[[1]], q=[1], T=[[1]], samples=[[-1]], radius=2, validate=False)
+    report = referee(lambda d: 0, "exact", family=stray, truth=lambda _: 3, out=tmp_path)
+    assert report.verdict == "refuted" and "samples = [[-1]]" in report.files["spec"].read_text()
