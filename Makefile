@@ -10,7 +10,7 @@ CORE_TESTS := tests/release tests/test_neighbours.py \
 
 demo: .venv/installed
 	@echo "== A newsvendor's program, for all costs and samples"
-	@$(BIN)/reformulate derive examples/newsvendor.toml --notation model --no-prose
+	@$(BIN)/reformulate derive examples/newsvendor.toml --notation model
 	@echo; echo "== A wrong reformulation of it"
 	@$(BIN)/reformulate verify examples/newsvendor.toml --out build/demo --claim exact \
 		--candidate examples/lipschitz.py:lipschitz | sed -n '1,/^$$/p; $$p'
