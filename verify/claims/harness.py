@@ -91,10 +91,11 @@ def on_generated(
     seed: int,
     progress: Callable[[int], None] = lambda _: None,
     survey: Iterable[Surveyed] | None = None,
-    surveyed_share: float = SURVEYED_SHARE,
+    *,
+    survey_alone: bool = False,
 ) -> ClaimReport:
     """`progress` is told how many problems have been tested. A `survey` gives a share of them."""
-    share = 0 if survey is None else math.floor(surveyed_share * examples)
+    share = 0 if survey is None else math.floor((1 if survey_alone else SURVEYED_SHARE) * examples)
     started, trial = time.perf_counter(), _Trial(claim, examples - share, progress, MAX_SHRINKS)
     with contextlib.suppress(_Counterexample):
         for problem in claim.examples:
@@ -126,7 +127,7 @@ def on_family(
 ) -> ClaimReport:
     """The claim's own instances play no part. A family may have few, or none that it speaks of."""
     own = replace(claim, strategy=survey.strategy, examples=())
-    report = on_generated(own, examples, survey.seed, progress, survey, 1)
+    report = on_generated(own, examples, survey.seed, progress, survey, survey_alone=True)
     tested = report.examples + report.undecided
     if report.problem is not None or tested >= examples:
         return report
