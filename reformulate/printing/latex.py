@@ -56,8 +56,10 @@ def to_latex(
     report = compose(printed, steps=steps, names=names)
     text = written(report, standalone, width, numbered=numbered, prose=prose, two_column=two_column)
     relation = getattr(printed, "relation", None)
-    # Without the prose, nothing else would say that a program is only a bound.
-    return text if prose or relation is None else f"{text}\n% Relation to the model: {relation}."
+    if prose or relation is None:
+        return text
+    # Nothing else would now say that a program is only a bound.
+    return text.replace("\n", f"\n% Relation to the model: {relation}.\n", 1)
 
 
 def written(

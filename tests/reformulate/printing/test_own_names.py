@@ -226,3 +226,8 @@ def test_the_command(capsys):
     assert printed == to_json(derive_model(family("lot-sizing"))) and printed["relation"] == "equal"
     assert main(["derive", path, "--notation", "model", "--level", "entry"]) == 2
     assert main(["derive", "--notation", "model"]) == 2
+
+
+def test_a_fragment_without_prose_still_says_that_it_is_a_bound():
+    fragment = to_latex(derive_model(family("newsvendor")), prose=False)
+    assert fragment.splitlines()[1] == "% Relation to the model: upper."
