@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from operator import itemgetter
 from typing import Any, TypeAlias
 
@@ -173,6 +174,7 @@ def _plans(
     ]
 
 
+@lru_cache(maxsize=256)
 def _monomials(factor: Any) -> list[tuple[Fraction | int, tuple[tuple[str, int], ...]]]:
     """A SymPy coefficient as a sum of numbers times powers of the dimensions."""
     result = []

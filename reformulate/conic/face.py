@@ -11,7 +11,7 @@ import numpy as np
 from reformulate.conic.forms import Form
 from reformulate.entries.program import Domain
 from reformulate.errors import Undecided
-from reformulate.rational.arrays import Exact, Mask, exact, identity, zeros
+from reformulate.rational.arrays import Exact, Mask, exact, identity, nonzero, zeros
 from reformulate.rational.linear import null_space, row_reduce
 from reformulate.rational.polyhedra import relative_interior
 from reformulate.rational.polynomial import Polynomial
@@ -128,7 +128,7 @@ def rays_within(domain: Domain, moving: Mask) -> NullRays | None:
 
 def _unblocked(domain: Domain, moving: Mask) -> Mask:
     """Hold the coordinates of each equality whose moving terms have one sign; often that is all."""
-    filled = np.nonzero(domain.equalities[:, :-1])
+    filled = nonzero(domain.equalities[:, :-1])
     signs = np.zeros(domain.equalities.shape, dtype=int)
     signs[filled] = np.where(domain.equalities[filled] > 0, 1, -1)
     while True:

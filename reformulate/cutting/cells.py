@@ -84,6 +84,8 @@ class CellModel:
         )
 
     def _meets_norms(self, point: Exact, group: int, *, direction: bool = False) -> bool:
+        if not self.table.norms:
+            return True
         extended = self.model.tables.extended(point, group, direction=direction)
         return all(norm.holds(extended) for norm in self.table.norms)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -112,6 +112,11 @@ class FloatProblem:
         slopes = problem.risk.slopes
         self.theta_drift = int(min(slopes) > 1) - int(max(slopes) < 1)
         self.theta_is_free = not self.theta_drift and min(slopes) < max(slopes)
+
+    @staticmethod
+    @lru_cache(maxsize=1)  # Each route of one solve asks.
+    def of(problem: Problem) -> FloatProblem:
+        return FloatProblem(problem)
 
     def _any_scenario(self) -> Exact:
         result = self.support.minimise(zeros(len(self.support.nonnegative)))

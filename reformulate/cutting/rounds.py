@@ -74,7 +74,7 @@ class Rounds(Stages):
     ) -> None:
         super().__init__(problem, None, deadline, progress)
         self.proves_above, self._publish, self._growers = True, publish, growers
-        self._model = FloatProblem(problem)
+        self._model = FloatProblem.of(problem)
         self._cells = separable_cells(self._model)
         self._is_settled, self._has_tried_rule, self._failures = False, only_trees, 0
         self._master_seconds, self._tree_seconds, self._can_lower = 0.0, 0.0, True

@@ -104,7 +104,7 @@ class Stages:
         """Search with pricing that is global only where that is cheap."""
         if self._interrupted:
             return
-        model, start = FloatProblem(self.problem), self.start
+        model, start = FloatProblem.of(self.problem), self.start
         induced = Induced(model, self.deadline)
         share = self.deadline.share(SEARCH_SHARE)
         point = self._first_point(induced, share)

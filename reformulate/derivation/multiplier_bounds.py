@@ -48,7 +48,7 @@ def derive_with_bounds(problem: Problem, deadline: Deadline) -> Derivation:
 
 def proved_bounds(problem: Problem, deadline: Deadline) -> dict[tuple[int, int], Fraction]:
     """For `(m, sign)`, a bound on `sign * p[m]` if it has none and the scenario enters row m."""
-    model, bounds = FloatProblem(problem), {}
+    model, bounds = FloatProblem.of(problem), {}
     recourse, unit = problem.recourse, np.eye(len(model.h0))
     responses = RecourseProgram(model, model.Q @ model.samples[0] + model.q)
     entered = np.hstack([model.T0, *model.Tx.values()]).any(axis=1)

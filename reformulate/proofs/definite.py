@@ -35,15 +35,17 @@ def is_semidefinite(matrix: Any, deadline: Deadline = NEVER) -> bool:
     return True
 
 
-def is_clearly_definite(entries: Mapping[tuple[int, int], Any], order: int) -> bool:
-    """A quick sufficient test for a sparse matrix, given by its entries on one side."""
-    diagonal = [entries.get((k, k), 0) for k in range(order)]
-    if not order or min(diagonal) <= 0:
+def is_clearly_definite(entries: Mapping[tuple[int, int], int], order: int) -> bool:
+    """A quick sufficient test for a sparse matrix of integers, given by its entries on one side."""
+    least = min((entries.get((k, k), 0) for k in range(order)), default=0)
+    if least <= 0:
         return False
-    unit = (2 ** (2 * GUARD_BITS) / min(diagonal)).ceil()
+    # Long numbers are cut down, and short ones get room for the rounding that follows.
+    spare = least.bit_length() - 2 * GUARD_BITS
+    up, down = max(-spare, 0), max(spare, 0)
     rows: list[dict[int, Any]] = [{} for _ in range(order)]
     for (i, j), entry in entries.items():
-        rows[i][j] = rows[j][i] = int((entry * unit).floor())
+        rows[i][j] = rows[j][i] = entry << up >> down
     for i, row in enumerate(rows):
         row[i] -= len(row)
     return _survives_rounded_elimination(rows)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from flint import fmpq_mat
@@ -15,10 +15,15 @@ from reformulate.errors import Undecided
 from reformulate.proofs.definite import is_clearly_definite, is_semidefinite, submatrix
 from reformulate.proofs.multipliers import combine, to_floats
 from reformulate.proofs.steps import FaceName, ProductTerms, SparseVector, Vanishing
-from reformulate.rational.arrays import Exact, Mask, to_flint, to_fmpq
+from reformulate.rational.arrays import Exact, Mask, to_flint
+from reformulate.rational.sparse import sparse_rows
 
 # Entries in all the bases of one cone; with what is kept beside them, about half a gigabyte.
 ENTRY_LIMIT = 10_000_000
+# A product of two coordinates with more entries is not remembered, to spare memory.
+SHORT_SPREAD = 16
+
+Place: TypeAlias = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,7 @@ class Face:
     basis: Any
     cobasis: Any
     live: tuple[int, ...]
+    _spreads: dict[Place, list[tuple[Place, int]]] = field(default_factory=dict, repr=False)
 
     @property
     def dimension(self) -> int:
@@ -49,25 +55,34 @@ class Face:
         """Whether the products, which the caller keeps non-negative, make a leaf."""
         return is_semidefinite(self.restrict(less_products(form, products)), deadline)
 
-    def clearly_closes(
-        self, form: Any, places: Sequence[tuple[int, int]], products: ProductTerms
-    ) -> bool:
+    def clearly_closes(self, form: Any, places: Sequence[Place], products: ProductTerms) -> bool:
         """`closes`, or a miss, in time linear in the form's `places`: where it may not be zero."""
-        terms = {(a, b): form[a, b] if a == b else 2 * form[a, b] for a, b in places}
-        for pair, value in products.items():
-            terms[pair] = terms.get(pair, 0) - value
-        rows, doubled = self._sparse_rows, dict[tuple[int, int], Any]()
-        for (a, b), value in terms.items():
-            for k, left in rows[a]:
-                scaled = value * left
-                for l, right in rows[b]:
-                    at = (k, l) if k <= l else (l, k)
-                    doubled[at] = doubled.get(at, 0) + scaled * (2 * right if k == l else right)
+        pairs = [*places, *products]
+        values = [*(form[at] for at in places), *products.values()]
+        factors = [*(1 if a == b else 2 for a, b in places), *[-1] * len(products)]
+        # Over one denominator, the sums are of Python's integers, which are much quicker.
+        numerators = fmpq_mat(1, len(values), values).numer_denom()[0].entries()
+        doubled: dict[Place, int] = {}
+        for pair, factor, numerator in zip(pairs, factors, map(int, numerators), strict=True):
+            for at, weight in self._spreads.get(pair) or self._spread(pair):
+                doubled[at] = doubled.get(at, 0) + factor * weight * numerator
         return is_clearly_definite(doubled, self.dimension)
 
+    def _spread(self, pair: Place) -> list[tuple[Place, int]]:
+        """The upper triangle of `z[a] * z[b]` as a matrix in `u`, times the face's own constant."""
+        spread = [
+            ((k, l) if k <= l else (l, k), left * right * (2 if k == l else 1))
+            for k, left in self._integer_rows[pair[0]]
+            for l, right in self._integer_rows[pair[1]]
+        ]
+        if len(spread) <= SHORT_SPREAD:
+            self._spreads[pair] = spread
+        return spread
+
     @cached_property
-    def _sparse_rows(self) -> list[list[tuple[int, Any]]]:
-        return [[(k, v) for k, v in enumerate(row) if v] for row in self.basis.tolist()]
+    def _integer_rows(self) -> list[list[tuple[int, int]]]:
+        rows = self.basis.numer_denom()[0].tolist()
+        return [[(k, int(v)) for k, v in enumerate(row) if v] for row in rows]
 
     def by_coordinate(self, values: Sequence[Any]) -> SparseVector:
         return {j: value for j, value in zip(self.live, values, strict=True) if value}
@@ -86,18 +101,11 @@ class SignedCone:
         self._faces: dict[FaceName, Face] = {}
         self._vanishing: dict[FaceName, Vanishing | None] = {}
         self._entries = 0
-        filled = (np.flatnonzero(row) for row in equalities)
-        self._signed_rows = [
-            {int(j): to_fmpq(row[j]) for j in places}
-            for row, places in zip(equalities, filled, strict=True)
-            if nonnegative[places].all()
-        ]
+        free = set(self.free)
+        self._signed_rows = [row for row in sparse_rows(equalities) if free.isdisjoint(row)]
         # Early columns are eliminated first, which leaves the anchor as a parameter of every face.
         columns = [*self.free, *self.signed]
-        basis = _kernel(to_flint(equalities[:, columns]))
-        self.whole = self._face(
-            submatrix(basis, np.argsort(columns).tolist(), range(basis.ncols()))
-        )
+        self.whole = self._face(_kernel(to_flint(equalities[:, columns]), columns))
 
     def child(self, face: Face, zeros: Collection[int]) -> Face:
         """The face on which these coordinates are zero as well; its name may hold yet more."""
@@ -129,8 +137,7 @@ class SignedCone:
         return Vanishing(weights) if weights else None
 
     def _face(self, basis: Any) -> Face:
-        rows = basis.tolist()
-        live = tuple(j for j in self.signed if any(rows[j]))
+        live = tuple(j for j in self.signed if any(basis[j, k] for k in range(basis.ncols())))
         name = sum(1 << j for j in set(self.signed).difference(live))
         if name not in self._faces:
             self._entries += self.order * basis.ncols()
@@ -145,18 +152,27 @@ def _holding_zero(face: Face, zeros: Collection[int]) -> Any:
     return face.basis * _kernel(submatrix(face.basis, zeros, range(face.dimension)))
 
 
-def _kernel(matrix: Any) -> Any:
-    """A basis in columns, which is the identity on the coordinates that are not pivots."""
+def _kernel(matrix: Any, coordinates: Sequence[int] = ()) -> Any:
+    """A basis in columns, which is the identity on the coordinates that are not pivots.
+
+    The matrix has a column for each of the `coordinates`, if they are not in their own order.
+    """
     reduced, rank = matrix.rref()
-    rows = reduced.tolist()[:rank]
-    pivots = [next(j for j, entry in enumerate(row) if entry) for row in rows]
-    parameters = sorted(set(range(matrix.ncols())).difference(pivots))
-    basis = fmpq_mat(matrix.ncols(), len(parameters))
+    order = matrix.ncols()
+    coordinates, pivots, j = coordinates or range(order), [], 0
+    for i in range(rank):
+        while not reduced[i, j]:
+            j += 1
+        pivots.append(j)
+    parameters = sorted(set(range(order)).difference(pivots))
+    basis = fmpq_mat(order, len(parameters))
     for k, j in enumerate(parameters):
-        basis[j, k] = 1
-        for pivot, row in zip(pivots, rows, strict=True):
-            if row[j]:
-                basis[pivot, k] = -row[j]
+        basis[coordinates[j], k] = 1
+        for i, pivot in enumerate(pivots):
+            if pivot > j:
+                break
+            if entry := reduced[i, j]:
+                basis[coordinates[pivot], k] = -entry
     return basis
 
 

@@ -17,7 +17,7 @@ from reformulate.proofs.face_splitting import Prover
 from reformulate.proofs.faces import Face, SignedCone
 from reformulate.proofs.norm_rows import NormProver
 from reformulate.proofs.tables import Tables
-from reformulate.rational.arrays import ONE, Exact, identity, to_flint, to_fmpq, zeros
+from reformulate.rational.arrays import ONE, Exact, identity, negated, nonzero, to_flint, to_fmpq, zeros
 
 
 class PairCones:
@@ -63,7 +63,7 @@ class PairCones:
 
     def _dual_rows(self, costs: bool) -> Exact:
         rows = zeros(len(self.recourse.q), self.order)
-        rows[:, self.p] = -self.recourse.W.T
+        rows[:, self.p] = negated(self.recourse.W.T)
         if costs:
             rows[:, : self.K], rows[:, -1] = self.recourse.Q, self.recourse.q
         return rows
@@ -112,15 +112,14 @@ class Forms:
         self.tau = tau = order - 1
         coefficients, columns = np.column_stack([recourse.T(x), recourse.h(x)]), range(tables.K)
         self.cost, self._places = fmpq_mat(order, order), set[tuple[int, int]]()
-        for m, k in np.argwhere(coefficients).tolist():
+        for m, k in np.transpose(nonzero(coefficients)).tolist():
             a, b = (k, width + m) if k in columns else (width + m, tau)
             self.cost[a, b] = self.cost[b, a] = -to_fmpq(coefficients[m, k]) / 2
             self._places.add((a, b))
 
-        priced = -tables.form(cell, multipliers)
-        self._curvature = {
-            (a, b): to_fmpq(priced[a, b]) for a, b in np.argwhere(priced[:width, :width]).tolist()
-        }
+        priced = tables.form(cell, [-y for y in multipliers])
+        filled = np.transpose(nonzero(priced[:width, :width])).tolist()
+        self._curvature = {(a, b): to_fmpq(priced[a, b]) for a, b in filled}
         ends = np.column_stack([tables.samples, np.full(len(tables.samples), ONE)])
         self._ends = to_flint(ends)
         self._borders = self._ends * to_flint(priced[width:])

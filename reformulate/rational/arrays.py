@@ -18,12 +18,12 @@ Extended: TypeAlias = Fraction | float
 ZERO = Fraction(0)
 ONE = Fraction(1)
 # From so many entries, it pays to skip an array's zeros.
-LARGE = 500
+LARGE = 60
 
 
 def fraction(value: Any) -> Fraction:
     """A number as a fraction. A float is read as its shortest decimal, so 0.1 is one tenth."""
-    if isinstance(value, Fraction):
+    if type(value) is Fraction:  # `isinstance` is slow for an abstract number.
         return value
     if isinstance(value, float | np.floating):
         return Fraction(str(value))
@@ -66,6 +66,13 @@ def nonzero(values: Exact) -> tuple[NDArray[np.intp], ...]:
     others = np.flatnonzero(np.fromiter(map(id, entries), np.uintp, len(entries)) != id(zero))
     found = np.array([k for k in others.tolist() if entries[k]], dtype=np.intp)
     return np.unravel_index(found, values.shape)
+
+
+def negated(values: Exact) -> Exact:
+    """`-values`, with its zeros still the shared one."""
+    result, places = zeros(*values.shape), nonzero(values)
+    result[places] = -values[places]
+    return result
 
 
 def to_fmpq(value: Fraction) -> Any:

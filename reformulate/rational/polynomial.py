@@ -28,7 +28,7 @@ class Polynomial:
     __slots__ = ("terms",)
 
     def __init__(self, terms: Mapping[Monomial, Any] | None = None) -> None:
-        self.terms: dict[Monomial, Any] = {m: c for m, c in (terms or {}).items() if c != 0}
+        self.terms: dict[Monomial, Any] = {m: c for m, c in (terms or {}).items() if c}
 
     @staticmethod
     def of(value: Any) -> Polynomial:
@@ -63,14 +63,18 @@ class Polynomial:
 
     def substitute(self, values: Mapping[Symbol, Any]) -> Polynomial:
         """Replace symbols, all at once, by numbers or polynomials."""
+        kept: dict[Monomial, Any] = {}
         parts = []
         for monomial, coefficient in self.terms.items():
+            if values.keys().isdisjoint(monomial):
+                kept[monomial] = coefficient
+                continue
             part = Polynomial({tuple(s for s in monomial if s not in values): coefficient})
             for symbol in monomial:
                 if symbol in values:
                     part = part * values[symbol]
             parts.append(part)
-        return Polynomial.sum(parts)
+        return Polynomial.sum([Polynomial(kept), *parts])
 
     def __add__(self, other: Any) -> Polynomial:
         if hasattr(other, "shape"):

@@ -83,7 +83,7 @@ class Routes:
 
     @cached_property
     def model(self) -> FloatProblem:
-        return FloatProblem(self.problem)
+        return FloatProblem.of(self.problem)
 
     @property
     def is_done(self) -> bool:
