@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from functools import lru_cache
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,18 +53,25 @@ def triangle_size(orders: Indices) -> Indices:
     return orders * (orders + 1) // 2
 
 
+@lru_cache(maxsize=64)
 def triangle(order: int) -> tuple[Indices, Indices, Floats]:
     """For each row of a PSD cone: the entry (i, j) that it holds, with i <= j, and its factor."""
     j, i = np.nonzero(np.tri(order, dtype=bool))
-    return i, j, np.where(i == j, 1.0, math.sqrt(2))
+    return _shared(i), _shared(j), _shared(np.where(i == j, 1.0, math.sqrt(2)))
 
 
+@lru_cache(maxsize=64)
 def square(order: int) -> tuple[Indices, Floats]:
     """For each entry of a symmetric matrix: the row of its PSD cone, and the factor there."""
     i, j, factors = triangle(order)
     rows = np.empty((order, order), dtype=np.intp)
     rows[i, j] = rows[j, i] = np.arange(len(i))
-    return rows, factors[rows]
+    return _shared(rows), _shared(factors[rows])
+
+
+def _shared(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array
 
 
 def lower_by_columns(order: int) -> Indices:

@@ -11,6 +11,9 @@ from scipy import sparse
 from reformulate.backends.form import ConicForm, SolverReport
 from reformulate.deadline import Deadline
 
+# Up to so many rows and variables a solve takes milliseconds, and a thread a good part of that.
+BRIEF = 200
+
 STATUSES: dict[str, Any] = {
     "Solved": "optimal",
     "AlmostSolved": "inaccurate",
@@ -49,7 +52,8 @@ def solve(form: ConicForm, solver: str, deadline: Deadline, tolerance: float) ->
     matrix.sum_duplicates()
     quadratic = sparse.csc_array((len(form.c), len(form.c)))
     engine = clarabel.DefaultSolver(quadratic, form.c, matrix, form.b, cones, settings)
-    solution = _interruptibly(engine, deadline)
+    is_brief = max(matrix.shape) <= BRIEF
+    solution = engine.solve() if is_brief else _interruptibly(engine, deadline)
     status = str(solution.status)
     return SolverReport(
         STATUSES.get(status, "failed"),

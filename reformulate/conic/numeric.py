@@ -247,6 +247,10 @@ class _Terms:
 def sparse_matrix(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> Any:
     """From index and value arrays that broadcast together; repeated places add up."""
     rows, columns, values = (a.ravel() for a in np.broadcast_arrays(rows, columns, values))
-    matrix = sparse.csr_array((values, (rows, columns)), shape=shape)
+    # SciPy's own way from triplets has checks that are most of a small program's time.
+    order = np.argsort(rows, kind="stable")
+    starts = np.searchsorted(rows[order], np.arange(shape[0] + 1))
+    matrix = sparse.csr_array((values[order], columns[order], starts), shape=shape)
+    matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix

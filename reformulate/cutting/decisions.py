@@ -80,6 +80,8 @@ def repaired_or_cuts(
 def snapped(model: FloatProblem, x: Floats, cuts: list[Exact]) -> Exact | None:
     """An exact decision near `x`, with its integers, in which `row @ (1, x) <= 0` for each cut."""
     first = model.problem.first_stage
+    if not (first.size or len(first.b) or cuts):
+        return zeros(0)
     rows = np.vstack([np.column_stack([-first.b, first.A]), *cuts])
     whole, free = first.integer, ~first.integer
     decision = exact([round(v) for v in x.tolist()])

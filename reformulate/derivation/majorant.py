@@ -8,15 +8,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from reformulate.algebra.evaluation import compiled
-from reformulate.algebra.expression import Expression
-from reformulate.algebra.names import Name
 from reformulate.algebra.program import Membership
 from reformulate.ambiguity.registry import stated_set
 from reformulate.derivation.derive import Derivation
 from reformulate.derivation.given import with_given
 from reformulate.derivation.meaning import data_of
-from reformulate.derivation.numeric import Definitions, polynomials
+from reformulate.derivation.numeric import compile_program
 from reformulate.errors import InputError
 from reformulate.rational.polynomial import Polynomial, Symbol
 
@@ -57,14 +54,8 @@ def majorant(derivation: Derivation) -> QuadraticBound:
     if problem is None or derivation.at_fixed_decision:
         cause = "only a problem's own minimisation has the multipliers among its unknowns"
         raise InputError("derivation", cause, "derive the copositive program of a problem")
-    symbols = {v.name.family: v.name.label for v in blocks.variables if not v.within}
     data = with_given(data_of(problem, derivation.structure), derivation.given)
-    data = Definitions(blocks.definitions).extend(data)
-
-    def lowered(name: Name, value: Expression) -> Polynomial:
-        return polynomials(compiled(value, symbols, name.indices)(data)).get((), Polynomial())
-
-    now = {Symbol(name.label): lowered(name, value) for name, value in blocks.replaced}
+    now = compile_program(blocks).replacements(data)
     stated, K, M = stated_set(problem), problem.uncertainty.size, len(problem.recourse.W)
     cells = [n for n, cell in enumerate(stated.statement.cells) if not cell.is_sample]
     domains = [c.domain for c in blocks.constraints if isinstance(c, Membership) and c.domain]

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -246,6 +246,7 @@ class CompiledProgram:
         self._sense = program.sense
         self._variables = [variable for variable in program.variables if not variable.within]
         symbols = {variable.name.family: variable.name.label for variable in self._variables}
+        self._symbols, self._replaced = symbols, program.replaced
         self._definitions = Definitions(program.definitions)
         self._objective = compiled(program.objective, symbols)
         self._constraints: list[_Rows | _Cone] = []
@@ -268,6 +269,18 @@ class CompiledProgram:
             tuple(each for each in constraints if isinstance(each, VectorConstraint)),
             tuple(each for each in constraints if isinstance(each, MatrixConstraint)),
         )
+
+    def replacements(self, data: Data) -> dict[Symbol, Polynomial]:
+        """Each unknown that the derivation replaced, in terms of those that the program has."""
+        data = self._definitions.extend(data)
+        return {old: polynomials(new(data)).get((), Polynomial()) for old, new in self._successors}
+
+    @cached_property
+    def _successors(self) -> list[tuple[Symbol, Compiled]]:
+        return [
+            (Symbol(name.label), compiled(value, self._symbols, name.indices))
+            for name, value in self._replaced
+        ]
 
 
 @lru_cache(maxsize=512)

@@ -64,8 +64,9 @@ class Face:
         numerators = fmpq_mat(1, len(values), values).numer_denom()[0].entries()
         doubled: dict[Place, int] = {}
         for pair, factor, numerator in zip(pairs, factors, map(int, numerators), strict=True):
+            value = factor * numerator
             for at, weight in self._spreads.get(pair) or self._spread(pair):
-                doubled[at] = doubled.get(at, 0) + factor * weight * numerator
+                doubled[at] = doubled.get(at, 0) + weight * value
         return is_clearly_definite(doubled, self.dimension)
 
     def _spread(self, pair: Place) -> list[tuple[Place, int]]:

@@ -9,7 +9,6 @@ from flint import fmpq_mat
 from numpy.typing import NDArray
 
 from reformulate.deadline import Deadline
-from reformulate.proofs.definite import SMALL_ORDER
 from reformulate.proofs.faces import Face, less_products
 from reformulate.proofs.multipliers import from_float, solve_on
 from reformulate.proofs.steps import Leaf, ProductTerms
@@ -53,8 +52,10 @@ def hinted_leaf(
     pairs = np.sort(products.pairs[kept], axis=1)
     for (a, b), value in zip(pairs.tolist(), values[kept].tolist(), strict=True):
         if a in live and b in live and not (a in on_rays and b in on_rays):
-            terms[a, b] = terms.get((a, b), 0) + from_float(value)
-    if face.dimension > SMALL_ORDER and face.clearly_closes(form, places, terms):
+            term = from_float(value)
+            terms[a, b] = terms[a, b] + term if (a, b) in terms else term
+    # Along a ray, what is left of the form is zero, so it is not definite.
+    if not rays.dimension and face.clearly_closes(form, places, terms):
         return Leaf(terms)
     repaired = _annihilating(face, rays, form, terms) if rays.dimension else terms
     if repaired is None or not face.closes(form, repaired, deadline):

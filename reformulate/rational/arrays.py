@@ -17,8 +17,8 @@ Extended: TypeAlias = Fraction | float
 
 ZERO = Fraction(0)
 ONE = Fraction(1)
-# From so many entries, it pays to skip an array's zeros.
-LARGE = 60
+# Past so many entries, it pays to skip an array's zeros.
+FEW = 40
 
 
 def fraction(value: Any) -> Fraction:
@@ -49,7 +49,7 @@ def identity(order: int) -> Exact:
 
 
 def floats(values: Any) -> Floats:
-    if not (isinstance(values, np.ndarray) and values.dtype == object and values.size > LARGE):
+    if not (isinstance(values, np.ndarray) and values.dtype == object and values.size > FEW):
         return np.asarray(values, dtype=np.float64)
     converted, places = np.zeros(values.shape), nonzero(values)
     converted[places] = [
@@ -61,6 +61,8 @@ def floats(values: Any) -> Floats:
 
 def nonzero(values: Exact) -> tuple[NDArray[np.intp], ...]:
     """As `np.nonzero`. Most zeros are one shared object, and asking each fraction is slow."""
+    if values.size <= FEW:
+        return np.nonzero(values)
     entries = values.ravel().tolist()
     zero = next((v for v in entries if not v), ZERO)
     others = np.flatnonzero(np.fromiter(map(id, entries), np.uintp, len(entries)) != id(zero))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reformulate.rational.arrays import ONE, Exact, from_flint, to_flint, zeros
+from reformulate.rational.arrays import ONE, ZERO, Exact, from_flint, nonzero, to_flint, zeros
 
 
 def row_reduce(matrix: Exact) -> tuple[Exact, list[int]]:
@@ -11,7 +11,7 @@ def row_reduce(matrix: Exact) -> tuple[Exact, list[int]]:
         return zeros(0, matrix.shape[1]), []
     reduced, rank = to_flint(matrix).rref()
     rows = from_flint(reduced)[:rank]
-    return rows, [int(np.flatnonzero(row)[0]) for row in rows]
+    return rows, [next(j for j, v in enumerate(row) if v is not ZERO) for row in rows.tolist()]
 
 
 def null_space(matrix: Exact) -> Exact:
@@ -21,7 +21,7 @@ def null_space(matrix: Exact) -> Exact:
     basis = zeros(matrix.shape[1], len(free))
     basis[free, range(len(free))] = ONE
     entries = rows[:, free]
-    row, column = np.nonzero(entries)
+    row, column = nonzero(entries)
     basis[np.array(pivots, dtype=int)[row], column] = -entries[row, column]
     return basis
 

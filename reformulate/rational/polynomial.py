@@ -93,6 +93,8 @@ class Polynomial:
     def __mul__(self, other: Any) -> Polynomial:
         if hasattr(other, "shape"):
             return NotImplemented
+        if type(other) is int and abs(other) == 1:  # Fractions multiply slowly.
+            return self if other == 1 else -self
         if not isinstance(other, Polynomial):
             return Polynomial({m: c * other for m, c in self.terms.items()} if other else None)
         product: dict[Monomial, Any] = {}
