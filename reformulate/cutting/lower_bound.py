@@ -84,7 +84,8 @@ class LowerProver:
             for pairs, cuts in self._candidates(node, node.relaxation):
                 if not self._is_complete(atoms := self.snapper.atoms(pairs)):
                     continue
-                found = best_minorant(problem, atoms, cuts, node.sides)
+                terms = self.snapper.terms(atoms)
+                found = best_minorant(problem, atoms, cuts, node.sides, terms=terms)
                 if found and (best is None or found[0] > best[0]):
                     best = found
                 if best and (best[0] >= enough or self.takes_any or self.deadline.passed):

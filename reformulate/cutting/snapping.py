@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from reformulate.cutting.float_problem import Pairs
 from reformulate.cutting.induced import Induced
 from reformulate.proofs.lower import Atom
+from reformulate.proofs.lower_terms import atom_terms
 from reformulate.rational.arrays import ZERO, Exact, Floats
 
 
@@ -17,6 +20,7 @@ class Snapper:
         self.induced, self.model = induced, induced.model
         self._multipliers: dict[bytes, Exact | None] = {}
         self._atoms: dict[tuple[int, int, bytes, bytes], tuple[Exact, Exact] | None] = {}
+        self._terms: dict[tuple[int, ...], Exact] = {}
 
     def atoms(self, pairs: Pairs) -> list[Atom]:
         atoms = []
@@ -30,6 +34,14 @@ class Snapper:
             if (pair := self._atoms[key]) is not None:
                 atoms.append(Atom(ZERO, group, cell, piece, *pair))
         return atoms
+
+    def terms(self, atoms: Sequence[Atom]) -> Exact:
+        """`atom_terms`, for atoms from here. Their arrays are kept, so an identity names one."""
+        keys = [(a.group, a.cell, a.piece, id(a.point), id(a.p)) for a in atoms]
+        if new := {key: a for key, a in zip(keys, atoms, strict=True) if key not in self._terms}:
+            rows = atom_terms(self.model.problem, [*new.values()])
+            self._terms.update(zip(new, rows, strict=True))
+        return np.array([self._terms[key] for key in keys], dtype=object)
 
     def _pair(self, group: int, index: int, point: Floats, p: Floats) -> tuple[Exact, Exact] | None:
         model, recourse, cell = self.model, self.model.problem.recourse, self.induced.cells[index]

@@ -5,10 +5,12 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, assert_never
+from typing import Any, TypeAlias, assert_never
+
+import numpy as np
 
 from reformulate.files import write_atomically
 from reformulate.problem.standard import Problem
@@ -27,12 +29,14 @@ from reformulate.proofs.recourse_proofs import ResponseProof, SampleAverageProof
 from reformulate.proofs.steps import GroupSteps, steps_to_json
 from reformulate.proofs.trees import TreeProof, vector_to_json
 from reformulate.proofs.upper import Majorant, UnboundedProof, UpperProof
-from reformulate.rational.arrays import ZERO, Extended, fraction, to_fmpq
+from reformulate.rational.arrays import Exact, Extended, fraction, to_fmpq
 
 FORMAT = "reformulate-certificate"
 VERSION = 2
 # A sum over many samples can be too long for the file; its claim is then rounded outward.
 CLAIM_DENOMINATOR = 10**1000
+
+Texts: TypeAlias = Callable[[Exact], list[str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,36 +87,52 @@ def _shortened(value: Extended) -> Extended:
 
 
 def _texts(values: Iterable[Fraction]) -> list[str]:
-    return ["0" if value is ZERO else _text(value) for value in values]
+    """Most zeros are one shared object, though not `ZERO` if they come from another process."""
+    listed = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    zero = next((value for value in listed if not value), None)
+    return ["0" if value is zero else _text(value) for value in listed]
 
 
 def _lower(proof: LowerProof, value: Extended) -> dict[str, Any]:
     lines, reach = {line: k for k, line in enumerate(lines_of(proof.tree))}, proof.reach
+    texts = _shared_texts()
     return {
         "kind": "distributions",
         "value": _text(_shortened(value)),
         "lines": [
-            _pair(line)
+            _pair(line, texts)
             | {"direction": _texts(line.direction), "p_direction": _texts(line.p_direction)}
             for line in lines
         ],
         "witness": reach
         and {
             "share": _text(reach.share),
-            "atoms": list(map(_atom, reach.atoms)),
+            "atoms": [_atom(atom, texts) for atom in reach.atoms],
             "auxiliary": _texts(reach.auxiliary),
         },
-        "tree": [_node(node, lines) for node in in_preorder(proof.tree)],
+        "tree": [_node(node, lines, texts) for node in in_preorder(proof.tree)],
     }
 
 
-def _pair(pair: Atom | Line) -> dict[str, Any]:
+def _shared_texts() -> Texts:
+    """`_texts` that writes each array once: the leaves of a tree mostly hold the same ones."""
+    written: dict[int, list[str]] = {}
+
+    def texts(values: Exact) -> list[str]:
+        if id(values) not in written:
+            written[id(values)] = _texts(values)
+        return [*written[id(values)]]
+
+    return texts
+
+
+def _pair(pair: Atom | Line, texts: Texts) -> dict[str, Any]:
     place = {"group": int(pair.group), "cell": int(pair.cell)}
-    return place | {"point": _texts(pair.point), "p": _texts(pair.p)}
+    return place | {"point": texts(pair.point), "p": texts(pair.p)}
 
 
-def _atom(atom: Atom) -> dict[str, Any]:
-    return {"weight": _text(atom.weight), "piece": int(atom.piece), **_pair(atom)}
+def _atom(atom: Atom, texts: Texts) -> dict[str, Any]:
+    return {"weight": _text(atom.weight), "piece": int(atom.piece), **_pair(atom, texts)}
 
 
 def _limit(limit: Limit, lines: dict[Line, int]) -> dict[str, Any]:
@@ -120,13 +140,13 @@ def _limit(limit: Limit, lines: dict[Line, int]) -> dict[str, Any]:
     return {"rule": limit.rule, "line": lines[limit.line], "weight": _text(limit.weight), **own}
 
 
-def _node(node: Tree, lines: dict[Line, int]) -> dict[str, Any]:
+def _node(node: Tree, lines: dict[Line, int], texts: Texts) -> dict[str, Any]:
     if isinstance(node, Branch):
         floor = _text(Fraction(node.floor))
         return {"node": "branch", "variable": int(node.variable), "floor": floor}
     return {
         "node": "minorant",
-        "atoms": list(map(_atom, node.atoms)),
+        "atoms": [_atom(atom, texts) for atom in node.atoms],
         "limits": [_limit(limit, lines) for limit in node.limits],
         "auxiliary": _texts(node.auxiliary),
         "rows": _texts(node.rows),

@@ -17,7 +17,16 @@ from reformulate.proofs.face_splitting import Prover
 from reformulate.proofs.faces import Face, SignedCone
 from reformulate.proofs.norm_rows import NormProver
 from reformulate.proofs.tables import Tables
-from reformulate.rational.arrays import ONE, Exact, identity, negated, nonzero, to_flint, to_fmpq, zeros
+from reformulate.rational.arrays import (
+    ONE,
+    Exact,
+    identity,
+    negated,
+    nonzero,
+    to_flint,
+    to_fmpq,
+    zeros,
+)
 
 
 class PairCones:

@@ -72,15 +72,17 @@ def best_minorant(
     cuts: Sequence[Cut],
     sides: Sequence[Side] = (),
     deadline: Deadline = NEVER,
+    terms: Exact | None = None,
 ) -> tuple[Extended, Minorant] | None:
     """The greatest bound that weights on these give, or None if no weights cancel and fit the set.
 
-    Each group needs an atom. Given weights are ignored.
+    Each group needs an atom. Given weights are ignored. `terms` spares working out `atom_terms`.
     """
     first, tables = problem.first_stage, Tables.of(problem)
     constraints = Constraints.of(problem, cuts, sides)
     costs = np.concatenate([[first.constant], first.c, [ONE], tables.g])
-    program = _Weights(tables, atoms, atom_terms(problem, atoms), costs)
+    terms = atom_terms(problem, atoms) if terms is None else terms
+    program = _Weights(tables, atoms, terms, costs)
     status, value, weighted, multipliers = program.solve(
         constraints.rows, constraints.signed, deadline
     )

@@ -28,7 +28,7 @@ def column(entries: Sequence[Any]) -> Any:
 
 
 def dot(left: Iterable[Any], right: Iterable[Any]) -> Any:
-    return sum((a * b for a, b in zip(left, right, strict=True)), fmpq(0))
+    return sum((a * b for a, b in zip(left, right, strict=True) if a), fmpq(0))
 
 
 def holds(slacks: Iterable[Any], equality: Iterable[Any]) -> bool:

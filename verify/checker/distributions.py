@@ -50,12 +50,13 @@ and its bound is `inf`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from flint import fmpq, fmpq_mat
 
-from verify.checker.model import Model, outer
+from verify.checker.arithmetic import from_rows
+from verify.checker.model import Model
 from verify.checker.reader import Entry
 from verify.checker.sets import state
 from verify.checker.statement import Cell, value_at
@@ -63,8 +64,8 @@ from verify.checker.tree import Terms, least_over_leaves
 
 NOT_DUAL = "it is not feasible for the dual of the recourse problem"
 LIMIT_FIELDS = {"slope": "piece", "curvature": "piece", "cut": "ray", "far-cut": "ray"}
-# Measuring all products costs more than adding to them, and a few terms cannot add many digits.
-MEASURED_EVERY = 8
+# Products are added and measured in batches, which is quick. A few terms cannot add many digits.
+ADDED_TOGETHER = 16
 
 
 @dataclass(frozen=True)
@@ -98,13 +99,25 @@ class Sums:
     products: Any
     slope: Any
     intercept: Any
-    count: int = 0
+    waiting: list[tuple[Sequence[Any], list[Any]]] = field(default_factory=list)
 
     def add(self, entry: Entry, weight: Any, moments: Sequence[Any]) -> None:
         self.moments = [a + weight * b for a, b in zip(self.moments, moments, strict=True)]
-        self.count += 1
-        products = self.products.entries() if self.count % MEASURED_EVERY == 0 else ()
-        entry.limit_each([*self.moments, *products, self.slope, self.intercept])
+        entry.limit_each([*self.moments, self.slope, self.intercept])
+
+    def add_product(self, entry: Entry, weight: Any, p: Sequence[Any], *xi_tau: Any) -> None:
+        self.waiting.append((p, [weight * v for v in xi_tau]))
+        if len(self.waiting) == ADDED_TOGETHER:
+            entry.limit_each(self.settled().entries())
+
+    def settled(self) -> Any:
+        """`products`, once those that wait are in it."""
+        if self.waiting:
+            left, right = zip(*self.waiting, strict=True)
+            height, width = self.products.nrows(), self.products.ncols()
+            self.products += from_rows(left, height).transpose() * from_rows(right, width)
+            self.waiting = []
+        return self.products
 
 
 def lower_bound(model: Model, proof: Entry) -> Any:
@@ -123,6 +136,7 @@ class _Distributions:
         self.model, self.statement = model, state(model)
         self.offsets = self.statement.offsets
         self.signed = [k for k in range(model.K) if model.support.nonnegative[k]]
+        self._starts: dict[str, Pair] = {}
         self.lines = [self._line(line) for line in lines.items()]
 
     def check_witness(self, witness: Entry) -> None:
@@ -145,9 +159,9 @@ class _Distributions:
             self._add_limit(sums, limit)
         self._require_in_set(node, sums, auxiliary, int(has_atoms))
         if not has_atoms:
-            return sums.products, None
+            return sums.settled(), None
         atoms.require(sums.slope == 1, "theta does not cancel: the mean slope is not 1")
-        return sums.products, sums.intercept
+        return sums.settled(), sums.intercept
 
     def _require_in_set(self, entry: Entry, sums: Sums, auxiliary: Entry, mass: int) -> None:
         """With a `mass` of 0, the sums must be a direction in which the set goes on for ever."""
@@ -170,7 +184,7 @@ class _Distributions:
             atoms.limit_each([sums.masses[pair.group]])
             sums.slope += weight * model.slopes[piece]
             sums.intercept += weight * model.intercepts[piece]
-            sums.products += outer(pair.p, pair.xi, 1) * (weight * model.slopes[piece])
+            sums.add_product(atoms, weight * model.slopes[piece], pair.p, *pair.xi, 1)
             sums.add(atoms, weight, pair.cell.paired(pair.vector, pair.vector))
         return sums
 
@@ -182,17 +196,19 @@ class _Distributions:
         if rule in ("cut", "far-cut"):
             ray = own.numbers(model.M)
             own.require(model.is_dual(ray, [0] * model.K, 0), "it is not a ray of the dual")
-            products = outer(ray, z.xi, 1) if rule == "cut" else outer(ray, d.xi, 0)
+            sums.add_product(limit, weight, ray, *((*z.xi, 1) if rule == "cut" else (*d.xi, 0)))
             moments = [0] * len(self.offsets)
         else:
-            slope = model.slopes[own.index(len(model.slopes))]
+            rise = weight * model.slopes[own.index(len(model.slopes))]
             if rule == "curvature":
-                products, moments = outer(d.p, d.xi, 0) * slope, line.F2
+                sums.add_product(limit, rise, d.p, *d.xi, 0)
+                moments = line.F2
             else:
                 limit.require(not any(line.F2), "the moments bend along its line")
                 limit.require(model.is_straight(d.p, d.xi), "the cost may bend along its line")
-                products, moments = (outer(d.p, z.xi, 1) + outer(z.p, d.xi, 0)) * slope, line.F1
-        sums.products += products * weight
+                sums.add_product(limit, rise, d.p, *z.xi, 1)
+                sums.add_product(limit, rise, z.p, *d.xi, 0)
+                moments = line.F1
         sums.add(limit, weight, moments)
 
     def _weight(self, term: Entry) -> Any:
@@ -212,9 +228,15 @@ class _Distributions:
         return Line(z, d, F0, [a + b for a, b in cross], F2)
 
     def _start(self, entry: Entry) -> Pair:
+        """The leaves of a tree mostly hold the same pairs, and each is checked once."""
         group = entry["group"].index(len(self.statement.weights))
-        cell = self.statement.cells[entry["cell"].index(len(self.statement.cells))]
-        return self._pair(group, cell, entry["point"], entry["p"], 1)
+        number = entry["cell"].index(len(self.statement.cells))
+        point, p = entry["point"], entry["p"]
+        if (key := repr((group, number, point.value, p.value))) in self._starts:
+            self.model.allowance.earn(self._starts[key].vector[: self.statement.width])
+        else:
+            self._starts[key] = self._pair(group, self.statement.cells[number], point, p, 1)
+        return self._starts[key]
 
     def _pair(self, group: int, cell: Cell, point: Entry, dual: Entry, tau: int) -> Pair:
         coordinates, p = point.numbers(self.statement.width), dual.numbers(self.model.M)

@@ -46,7 +46,8 @@ class Model:
         self.samples = [tuple(rationals(sample)) for sample in support.samples]
         self.weights = rationals(support.weights)
         self.allowance = Allowance()
-        self._uses = self.W.transpose()
+        # Integers multiply many times faster than fractions.
+        self._uses, self._scale = self.W.transpose().numer_denom()
 
     def require_distribution(self) -> None:
         adds_up = sum(self.weights) == 1 and min(self.weights) > 0
@@ -62,8 +63,11 @@ class Model:
         return mean.entries(), points * weighted - mean * mean.transpose()
 
     def is_dual(self, p: Sequence[Any], xi: Sequence[Any], tau: Any = 1) -> bool:
-        signs = all(v >= 0 for v, free in zip(p, self.recourse.equality, strict=True) if not free)
-        return signs and bool(self._uses * column(p) == self.Q * column(xi) + self.q * tau)
+        rows = zip(p, self.recourse.equality.tolist(), strict=True)
+        costs = (self.Q * column(xi) + self.q * tau) * self._scale
+        return all(free or v >= 0 for v, free in rows if v) and bool(
+            self._uses * column(p) == costs
+        )
 
     def affine_in_x(self, products: Any) -> tuple[Any, Any]:
         """The gradient and the constant of the inner product of a matrix with `[T(x), h(x)]`."""
