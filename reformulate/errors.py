@@ -25,6 +25,10 @@ class InputError(ValueError):
         return f"{self.place}: {self.cause}\n  Remedy: {self.remedy}"
 
 
+class EmptySet(InputError):
+    """An ambiguity set that is proved to hold no distribution."""
+
+
 class Undecided(Exception):
     """A question that was left open; the message completes "undecided, because ...".
 

@@ -16,7 +16,7 @@ from reformulate.cutting.route import solve_exactly
 from reformulate.cutting.snapping import Snapper
 from reformulate.deadline import NEVER, Deadline
 from reformulate.entries.program import Cone
-from reformulate.errors import InputError, Undecided
+from reformulate.errors import EmptySet, Undecided
 from reformulate.problem.ambiguity import Ambiguity
 from reformulate.problem.standard import FirstStage, Problem, Recourse, Uncertainty
 from reformulate.proofs.lower_terms import atom_terms
@@ -31,10 +31,10 @@ PATIENCE = 20.0
 
 
 def require_distribution(problem: Problem, deadline: Deadline = NEVER) -> None:
-    """Raises `InputError` if the set is proved to be empty."""
+    """Raises `EmptySet` if the set is proved to be empty."""
     if problem.symbols or not _is_empty(problem.ambiguity, problem.uncertainty, deadline):
         return
-    raise InputError(
+    raise EmptySet(
         "[ambiguity]",
         "the set is empty: no distribution on the support meets all of its constraints",
         "check that the means lie in the support and that the spreads fit into it; "

@@ -1,6 +1,7 @@
 """Vectors and matrices of flint rationals."""
 
 from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 from functools import reduce
 from typing import Any
 
@@ -9,6 +10,10 @@ from flint import fmpq, fmpq_mat, fmpz
 
 def rational(value: Any) -> Any:
     return fmpq(int(value.numerator), int(value.denominator))
+
+
+def as_fraction(value: Any) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
 
 
 def rationals(values: Iterable[Any]) -> list[Any]:

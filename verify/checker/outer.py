@@ -1,8 +1,5 @@
 """A cell around a given one, with no norm row, whose lifted coordinates follow one entry each.
 
-Each lifted coordinate is at least a sum of maxima, each in one entry. So it is a sum of new
-coordinates that are at least those maxima.
-
 `outer-trees` is `trees` on a larger cell. A lifted coordinate that is at least a sum of maxima,
 each in one entry, becomes the sum of a new coordinate above each.
 

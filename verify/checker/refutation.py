@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from reformulate.errors import InputError
 from reformulate.problem.standard import Problem
+from verify.checker.arithmetic import as_fraction
 from verify.checker.programs import check_point, read_system
 from verify.checker.reader import Entry, Rejected, read_json
 from verify.checker.report import CheckReport, check
@@ -63,7 +64,7 @@ def check_refutation(
         raise InputError(root["version"].place, "only version 1 is known here", remedy)
     keys = ("format", "version", "side", "level", "decision", "certificate", "program", "proof")
     _, _, side, stated, decision, certificate, program, proof = root.fields(*keys)
-    at_most, level = side.choice(*SIDES) == SIDES[0], _fraction(stated)
+    at_most, level = side.choice(*SIDES) == SIDES[0], as_fraction(stated.number())
     truth = CheckReport(False)
     try:
         box = None if decision.value is None else _box(decision, problem.first_stage.size)
@@ -99,9 +100,7 @@ def within(problem: Problem, box: Box) -> Problem:
 
 def _box(entry: Entry, size: int) -> Box:
     rows = (item.items(3) for item in entry.items())
-    return {j.index(size): (_fraction(low), _fraction(high)) for j, low, high in rows}
-
-
-def _fraction(entry: Entry) -> Fraction:
-    number = entry.number()
-    return Fraction(int(number.p), int(number.q))
+    return {
+        j.index(size): (as_fraction(low.number()), as_fraction(high.number()))
+        for j, low, high in rows
+    }

@@ -10,7 +10,7 @@ from flint import fmpq_mat
 
 from reformulate.errors import InputError
 from reformulate.problem.standard import Problem
-from verify.checker.arithmetic import rationals
+from verify.checker.arithmetic import as_fraction, rationals
 from verify.checker.cone import Cone
 from verify.checker.distributions import lower_bound
 from verify.checker.model import Model
@@ -148,4 +148,4 @@ def _claim(proof: Entry) -> Fraction | float:
 
 
 def _extended(value: Any) -> Fraction | float:
-    return value if isinstance(value, float) else Fraction(int(value.p), int(value.q))
+    return value if isinstance(value, float) else as_fraction(value)

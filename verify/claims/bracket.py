@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from reformulate.errors import InputError, Undecided
+from reformulate.errors import EmptySet, Undecided
 from reformulate.notes import Note, NoteKind
 from reformulate.problem.standard import Problem
 from verify.claims.claim import Refuted, Vacuous
@@ -35,8 +35,8 @@ def bracket(problem: Problem) -> str:
     truth = least(problem)
     try:
         solution = solve(problem, backend="clarabel", time_limit=SOLVE_SECONDS)
-    except InputError as refusal:
-        if refusal.place != "[ambiguity]" or not truth.finite:
+    except EmptySet as refusal:
+        if not truth.finite:
             raise
         value = number(truth.upper)
         raise Refuted(f"solve says that {refusal.cause}, but the true value is {value}") from None

@@ -68,12 +68,12 @@ class Answer:
 def read(returned: Any, problem: Problem, attempt: Attempt, solves: Solves) -> Reading:
     answer = Answer.of(returned, solves)
     if is_model(answer.value):
-        reading = read_model(answer.value, attempt)
+        reading = _read_cvxpy(answer.value, attempt)
         entries = decided(answer.decision, problem) if reading.is_finite else ()
     else:
         entries = decided(answer.decision, problem)  # Before any problem is solved again.
         reading = _read_other(answer, problem, attempt)
-        if getattr(solves, "is_semidefinite", False):
+        if solves.is_semidefinite:
             reading = replace(reading, strain=0.0)
     return replace(reading, decision=entries) if reading.is_finite else reading
 
@@ -86,7 +86,8 @@ def show(
 
     answer = Answer.of(returned, solves)
     if is_model(answer.value):
-        return showing.show(held_in(box, answer.value, answer.decision, problem), level, at_most)
+        held, is_whole = held_in(box, answer.value, answer.decision, problem)
+        return replace(showing.show(held, level, at_most), omits_decision=not is_whole)
     if _is(answer.value, "reformulate.conic.values", "ProgramValue"):
         return Showing(evidence="it was solved after an exact facial reduction", is_final=True)
     if _is_derived(answer.value):
@@ -95,7 +96,7 @@ def show(
         )
     if not answer.solves:
         return Showing(evidence="it is a number, which came again on a second call", is_final=True)
-    if getattr(solves, "is_cut", False):
+    if solves.is_cut:
         return Showing(doubt=f"it solves over {MEASURED_SOLVES} problems, too many to measure")
     # Each solve must be right to its share of the violation.
     room = abs(Fraction(_finite_or(_number(answer.value), level + 1)) - level) / len(solves)
@@ -225,9 +226,12 @@ def in_cvxpy(model: Any) -> tuple[Any, Callable[[Any], Any]]:
 
 
 def read_model(model: Any, attempt: Attempt) -> Reading:
+    return _read_cvxpy(in_cvxpy(model)[0], attempt)
+
+
+def _read_cvxpy(model: Any, attempt: Attempt) -> Reading:
     from verify.referee.conic import read_cvxpy, rule_out
 
-    model = in_cvxpy(model)[0]
     return rule_out(model, attempt) if isinstance(attempt, Level) else read_cvxpy(model, attempt)
 
 

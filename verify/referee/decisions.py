@@ -47,8 +47,10 @@ def box_around(decision: Decision, share: float, problem: Problem) -> Box:
     return box
 
 
-def held_in(box: Box, model: Any, decision: Mapping[str, Any], problem: Problem) -> Any:
-    """The CVXPY problem, with those of its variables that are the decision held in the box."""
+def held_in(
+    box: Box, model: Any, decision: Mapping[str, Any], problem: Problem
+) -> tuple[Any, bool]:
+    """The CVXPY problem with its decision held in the box, and whether all of that could be."""
     import cvxpy as cp
 
     def flat(given: Any) -> Any:
@@ -56,12 +58,18 @@ def held_in(box: Box, model: Any, decision: Mapping[str, Any], problem: Problem)
             return cp.hstack(list(map(flat, given)))
         return cp.vec(cp.Expression.cast_to_const(given), order="C")
 
-    rows = []
+    def is_own(given: Any) -> bool:
+        if _is_listed(given):
+            return all(map(is_own, given))
+        return isinstance(given, cp.Expression) and bool(given.variables()) and given.is_affine()
+
+    rows, is_whole = [], True
     for _, places, given in _declared(decision if box else {}, problem):
+        is_whole &= is_own(given)
         if (entries := flat(given)).variables() and entries.is_affine():
             low, high = np.array([box[j] for j in places], dtype=float).T
             rows += [entries >= low, entries <= high]
-    return cp.Problem(model.objective, [*model.constraints, *rows])
+    return cp.Problem(model.objective, [*model.constraints, *rows]), is_whole
 
 
 def decision_text(decision: Decision, problem: Problem) -> str:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from flint import fmpq
 
 from verify.checker.programs import CONSTANT
+from verify.checker.statement import combination
 
 Terms: TypeAlias = dict[int, Any]
 
@@ -54,11 +55,3 @@ class AffineSet:
             for j, terms in self._solved.items()
         }
         return {j: value for j, value in {**free, **solved}.items() if value and j != CONSTANT}
-
-
-def combination(parts: Iterable[tuple[Any, Mapping[int, Any]]]) -> Terms:
-    total: Terms = defaultdict(fmpq)
-    for factor, terms in parts:
-        for j, coefficient in terms.items():
-            total[j] += factor * coefficient
-    return {j: value for j, value in total.items() if value}

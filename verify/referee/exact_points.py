@@ -25,7 +25,8 @@ from scipy.optimize import LinearConstraint, milp
 from reformulate.rational.arrays import Floats, to_fmpq
 from verify.checker.programs import CONSTANT, System, check_point, triangle, triangle_order
 from verify.checker.reader import Entry, Rejected
-from verify.referee.elimination import AffineSet, Empty, Terms, combination
+from verify.checker.statement import combination
+from verify.referee.elimination import AffineSet, Empty, Terms
 
 # A depth below this, in cones whose largest coefficient is 1, may be the solver's error.
 DEPTH = 1e-8

@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from reformulate.errors import InputError, Undecided
+from reformulate.errors import EmptySet, Undecided
 from reformulate.problem.standard import Problem
 from reformulate.rational.arrays import Extended
 from reformulate.relation import Relation
@@ -105,16 +105,16 @@ class Judge:
                 return self._on_decision(ruling, getattr(known, "decision", None), confirm)
         except Undecided as doubt:
             return Ruling(problem, "undecided", reason=f"the true value is not known: {doubt}")
-        except InputError as error:
-            if error.place != "[ambiguity]":
-                raise
+        except EmptySet as error:
             return Ruling(problem, "void", reason=error.cause)
         return ruling
 
     def bear_out(self, ruling: Ruling) -> Ruling:
         """Readings accuse nobody until something shows that the program is not ill-posed."""
         shown = self.show(ruling.problem, ruling.level, ruling.is_too_low, ruling.box)
-        if shown.proof or (shown and ruling.outcome == "refuted"):
+        # One proof is enough, unless the fault is in numbers of which the program knows nothing.
+        is_proved = shown.proof and not shown.omits_decision
+        if is_proved or (shown and ruling.outcome == "refuted"):
             return replace(self._ruled(ruling, "refuted", ruling.readings), shown=shown)
         said = f"the true value is {text(ruling.truth)}, and a solve gave {ruling.readings[0]}"
         reason = (ruling.reason or said) + (f"; but {shown.doubt}" if shown.doubt else "")

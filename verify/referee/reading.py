@@ -68,7 +68,8 @@ class Showing:
     """That a value is beyond a level: by a `proof` about a `program`, or else by other `evidence`.
 
     With neither, `doubt` says what may be wrong. A `remark` is worth telling in any case.
-    With `is_final`, another instance would have no proof either.
+    With `is_final`, another instance would have no proof either. With `omits_decision`, some of
+    the accused decision was given as numbers, so the program is not held to it.
     """
 
     program: dict[str, Any] | None = None
@@ -77,6 +78,7 @@ class Showing:
     doubt: str = ""
     remark: str = ""
     is_final: bool = False
+    omits_decision: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.proof or self.evidence)

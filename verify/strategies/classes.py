@@ -71,7 +71,7 @@ def classify(problem: Problem) -> frozenset[str]:
 
 
 def require_distribution(problem: Problem) -> None:
-    """Raises `InputError` if the set is empty. Most sets show by their form that they are not."""
+    """Raises `EmptySet` if the set is empty. Most sets show by their form that they are not."""
     if may_be_empty(problem):
         from reformulate.cutting import emptiness  # Its libraries are slow to load.
 

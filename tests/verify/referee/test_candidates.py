@@ -19,7 +19,7 @@ from reformulate.spec.matrices import from_matrices
 from tests.support.candidates import line
 from tests.support.cases import spec_path
 from verify.referee import referee
-from verify.referee.answers import read
+from verify.referee.answers import Solves, read
 from verify.referee.judge import Judge
 from verify.referee.reading import ATTEMPTS, Reading
 
@@ -76,7 +76,7 @@ def in_picos():
 
 @pytest.mark.parametrize(("model", "value"), [*in_cvxpy(), *in_picos()])
 def test_a_model_is_read_within_its_measured_error_in_every_way(model, value):
-    readings = [read(model, line(), attempt, []) for attempt in range(ATTEMPTS)]
+    readings = [read(model, line(), attempt, Solves()) for attempt in range(ATTEMPTS)]
     found = [reading for reading in readings if reading.value is not None]
     assert len(found) >= 2
     for reading in found:
@@ -98,13 +98,13 @@ def test_a_curved_integer_program_is_not_read_as_its_relaxation():
         cp.Problem(cp.Minimize((t[0] - 2) ** 2), [cp.FiniteSet(t, [1, 4])]),
         cp.Problem(cp.Minimize((2 * n - 1) ** 2)),
     ):
-        assert {read(model, line(), n, []).value for n in range(ATTEMPTS)} <= {None, 1}
+        assert {read(model, line(), n, Solves()).value for n in range(ATTEMPTS)} <= {None, 1}
 
 
 def test_a_program_with_a_ray_and_no_point_is_not_called_unbounded():
     x = cp.Variable(2)
     model = cp.Problem(cp.Minimize(x[0]), [x[1] >= 1, x[1] <= 0])
-    assert {read(model, line(), n, []).value for n in range(ATTEMPTS)} <= {None, math.inf}
+    assert {read(model, line(), n, Solves()).value for n in range(ATTEMPTS)} <= {None, math.inf}
 
 
 @pytest.mark.parametrize(

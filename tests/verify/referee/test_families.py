@@ -163,6 +163,20 @@ def test_a_right_value_with_a_wrong_decision_is_refuted_with_a_proof(candidate, 
     assert main(["check", str(report.files["spec"]), str(report.files["refutation"])]) == 0
 
 
+def with_a_decision_that_mends(d):
+    """Its own rough solve gives a bad decision, and the referee's finer one a good one."""
+    x = cp.Variable()
+    rough = cp.Problem(cp.Minimize(x), [x >= 4])
+    rough.solve(solver="SCS")
+    stock = 4 if rough.solver_stats.solver_name == "CLARABEL" else 3
+    return cp.Problem(cp.Minimize(x), [x >= 4]), {"stock": stock}
+
+
+def test_a_proof_of_the_value_does_not_accuse_a_decision_that_came_only_once():
+    report = referee(with_a_decision_that_mends, "exact", family=loads(STOCK))
+    assert report.verdict == "inconclusive" and not report.proved
+
+
 def test_the_theorems_are_tested_on_a_family():
     report = verify(load_family(NEWSVENDOR), claims=["bracket", "infinite-gap"], examples=4)
     assert [claim.verdict for claim in report.claims] == ["held", "not applicable"]
