@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from reformulate.cutting.emptiness import require_distribution
-from reformulate.errors import InputError
+from reformulate.errors import EmptySet, InputError
 from reformulate.plots.canvas import BLUE, GREEN, ORANGE, canvas
 from reformulate.problem.ambiguity import layers
 from reformulate.problem.numbers import exact_array
@@ -142,7 +142,7 @@ def plot_delta(
 def _is_empty(problem: Problem) -> bool:
     try:
         require_distribution(problem)
-    except InputError:
+    except EmptySet:
         return True
     return False
 
