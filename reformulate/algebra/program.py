@@ -39,7 +39,8 @@ class Region:
     """The points that meet the constraints and `norms`, for all of which something must hold.
 
     `centre` gives some of the points values that the region is known to reach. `relaxed` holds the
-    linear equalities that have gone into a Lagrangian, and are no longer asked for.
+    linear equalities that have gone into a Lagrangian, and are no longer asked for. `squares`
+    has the multiplier of each norm row whose square has gone there.
     """
 
     points: tuple[Variable, ...]
@@ -47,6 +48,7 @@ class Region:
     centre: tuple[tuple[Name, Expression], ...] = ()
     relaxed: tuple[Comparison, ...] = ()
     norms: tuple[NormBound, ...] = ()
+    squares: tuple[Name, ...] = ()
 
     @property
     def names(self) -> tuple[Name, ...]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,7 +39,8 @@ class Multipliers:
                 return rewritten(entry).substitute(numbers)
 
             y = tuple(map(reduced, given.multipliers))
-            found = QuadraticBound(reduced(given.theta), y, reduced(given.level), given.matrices)
+            matrices = (replace(m, squares=tuple(map(reduced, m.squares))) for m in given.matrices)
+            found = QuadraticBound(reduced(given.theta), y, reduced(given.level), tuple(matrices))
             template.memo["majorant"] = known = numbers, found
         return known[1]
 
@@ -64,6 +65,22 @@ class Multipliers:
     def levels(self, point: Floats) -> Floats:
         _, columns, factors = self._level_terms
         return floats((factors * np.append(point, 1.0)[columns]).sum(axis=1))
+
+    def squares(self, point: Floats, number: int) -> Floats:
+        """For each sample, the multipliers of the norm rows in one copositive matrix."""
+        entries, layout = [*self.majorant.matrices[number].squares], self.program.layout
+        found = np.zeros((max(1, layout.samples), len(entries)))
+        if entries:
+            owners, columns, factors = terms_of(entries, layout, self.instance.data, len(found))
+            np.add.at(found.T, owners, (factors * np.append(point, 1.0)[columns]).T)
+        return found
+
+    @cached_property
+    def of_squares(self) -> Ints:
+        """The columns of all those."""
+        entries = [entry for matrix in self.majorant.matrices for entry in matrix.squares]
+        columns = [self.program.layout.columns(s) for entry in entries for s in entry.symbols]
+        return np.concatenate([*columns, np.zeros(0, dtype=np.intp)])
 
     def step(self, change: Floats) -> Floats:
         """The change of the unknowns that changes `y` by this much."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -84,6 +84,7 @@ class _Rounding:
         assert self.outcome.point is not None
         point = self.outcome.point.copy()
         point[self.unknowns.program.layout.named("x")] = floats(self.x)
+        point[self.unknowns.of_squares] = np.maximum(point[self.unknowns.of_squares], 0.0)
         y = self.unknowns.shared(point).y
         return point + self.unknowns.step(np.maximum(-y, 0.0) * self.model.tables.signed)
 
@@ -133,8 +134,8 @@ class _Rounding:
     def _from_products(self, branch: bool) -> Majorant | None:
         """The solver's multipliers of products of rows leave each cone a single leaf."""
         unknowns, cells = self.unknowns, self.model.tables.cells
-        if any(cell.norms for cell in cells):
-            return None  # A leaf has no multiplier for a norm row.
+        if any(norm.rows[0, : self.model.tables.width].any() for c in cells for norm in c.norms):
+            return None  # Only a norm with a constant bound is priced by its square alone.
         matrices, inward = unknowns.majorant.matrices, unknowns.step(self._inward)
         # A cell that is the sample alone has no matrix, and so no products.
         split = branch and len({matrix.cell for matrix in matrices}) < len(cells)
@@ -148,7 +149,12 @@ class _Rounding:
             point = inside.point
             levels = unknowns.levels(point) + inside.shortfalls
             levels = np.maximum(levels, unknowns.least_levels(point, room))
-            hints = {(matrices[n].cell, matrices[n].piece): p for n, p in inside.products.items()}
+            hints = {
+                (matrices[n].cell, matrices[n].piece): replace(
+                    p, squares=unknowns.squares(point, n)
+                )
+                for n, p in inside.products.items()
+            }
             if proof := self._attempt(unknowns.shared(point).y, levels, margin, hints, split):
                 return proof
         return None

@@ -94,6 +94,17 @@ class DualCones:
                     found.append(tables.g + tables.exact_moments(cell.index, extended))
         return np.vstack([tables.g, *found]) if not found else np.vstack(found)
 
+    @property
+    def middle(self) -> Floats:
+        """A vector of the bounds' usual sizes that lies well within their cones."""
+        middle = self.sizes * self.tables.signed
+        for place in self._second_order:
+            middle[place.start] = self.sizes[place].max()
+        for bound in self._semidefinite:
+            first, second, _ = triangle(len(bound.span))
+            middle[bound.place] = (bound.basis @ bound.basis.T)[first, second]
+        return middle
+
     def impose(self, builder: Builder, scaled: Indices) -> int:
         """On variables that are `y * sizes`. The result numbers the constraint `G'y = 0`."""
         signed = scaled[self.tables.signed, None]

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -22,12 +22,13 @@ from reformulate.cutting.alternating import AlternatingPricing, can_alternate
 from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.cell_pricing import pricing_for
 from reformulate.cutting.decisions import snapped
+from reformulate.cutting.distribution_bound import bounds_by, of_samples
+from reformulate.cutting.distribution_search import rising_bounds
 from reformulate.cutting.float_problem import FloatProblem, Point
 from reformulate.cutting.forest import Forest, Grown, Orders, Place
 from reformulate.cutting.generation import Ending, Generation
 from reformulate.cutting.growers import Growers
 from reformulate.cutting.induced import Induced
-from reformulate.cutting.nominal import bound_by_samples
 from reformulate.cutting.pricing import LOCAL, Pricing, Trial
 from reformulate.cutting.separable_cells import separable_cells
 from reformulate.cutting.stages import NEAR, ROOT_GAP, Progress, Stages, short_of
@@ -57,6 +58,8 @@ TREE_GAP, WORTH_NEW_TREES = OPTIMAL_GAP / 10, OPTIMAL_GAP / 3
 MOST_FAILURES = 3
 # A larger set's shares of a time limit, for a first bound and for a better one, and its seconds.
 FIRST_OUTER_SHARE, OUTER_SHARE, OUTER_SECONDS = 0.7, 0.3, 5.0
+# The share for the search among the set's members, and its seconds if there is no limit.
+MEMBERS_SHARE, MEMBERS_SECONDS = 0.95, 30.0
 
 
 class Rounds(Stages):
@@ -86,13 +89,33 @@ class Rounds(Stages):
         self._cost, self._spent, self._seconds = math.inf, 0.0, FIRST_SLICE
 
     def from_other_sets(self, *, only_first: bool) -> None:
-        """Where the set is not separable: the bounds of a smaller one, and of a larger one."""
+        """Where the set is not separable: the bounds of single members, and of a larger set."""
         if self._cells is not None:
             return
         with suppress(Undecided):
-            if below := bound_by_samples(self._model, self.deadline.share(FIRST_OUTER_SHARE)):
-                self.bracket = below
+            share = self.deadline.share(FIRST_OUTER_SHARE)
+            if own := of_samples(self._model, share):
+                self._take_lower(bounds_by(self._model, own, share))
+        self._by_outer_set(only_first=only_first)
+        if not (only_first or self._is_closed or self._interrupted):
+            x = self.bracket.decision
+            start = np.zeros(len(self._model.c)) if x is None else floats(x)
+            share = self.deadline.share(MEMBERS_SHARE)
+            if math.isinf(share.moment):
+                share = share.within(MEMBERS_SECONDS, "")
+            with suppress(Undecided):
+                self._take_lower(rising_bounds(self._model, start, share))
+
+    def _take_lower(self, bounds: Iterable[Bracket]) -> None:
+        for below in bounds:
+            if below.lower > self.bracket.lower:
+                held = self.bracket
+                self.bracket = replace(
+                    below, upper=held.upper, upper_proof=held.upper_proof, decision=held.decision
+                )
                 self._tell()
+
+    def _by_outer_set(self, *, only_first: bool) -> None:
         if (found := outer_problem(self.problem)) is None:
             return
         outer, prices = found

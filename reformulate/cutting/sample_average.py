@@ -47,7 +47,11 @@ class _Responses:
 
 
 def solve_sample_average(
-    model: FloatProblem, publish: Callable[[Bracket], None], deadline: Deadline
+    model: FloatProblem,
+    publish: Callable[[Bracket], None],
+    deadline: Deadline,
+    *,
+    only_lower: bool = False,
 ) -> None:
     """Publish the bounds that can be proved so. Integers are relaxed for the lower one."""
     count, least = len(model.weights), math.inf
@@ -90,7 +94,7 @@ def solve_sample_average(
     assert solved is not None
     if below := _lower_bound(model, labels, solved, deadline):
         publish(below)
-    if best and (proof := _upper_proof(model, *best, deadline)):
+    if best and not only_lower and (proof := _upper_proof(model, *best, deadline)):
         publish(Bracket(upper=proof.value, upper_proof=proof, decision=proof.x))
 
 

@@ -23,7 +23,7 @@ class Coordinates:
     """The cell and the piece of a copositive matrix, and where its coordinates lie.
 
     They are those of a certificate: `(xi, u, p, slack, tau)`, with a slack for each of the cell's
-    `inequalities` in their order.
+    `inequalities` in their order. `squares` has the multiplier of each of its norm rows' squares.
     """
 
     cell: int
@@ -32,6 +32,7 @@ class Coordinates:
     u: slice
     p: slice
     slack: slice
+    squares: tuple[Polynomial, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,12 @@ def majorant(derivation: Derivation) -> QuadraticBound:
         *before, last = (data.size(name.shape[0]) for name in domain.names)
         p = sum(before)
         places = slice(0, K), slice(K, p), slice(p, p + M), slice(p + M, p + last)
-        matrices += [Coordinates(cell, t, *places) for t in range(len(problem.risk.slopes))]
+        for t in range(len(problem.risk.slopes)):
+            squares = (
+                Polynomial.of(Symbol(name.label, tuple(t for i in name.indices if not i.weights)))
+                for name in domain.squares
+            )
+            matrices.append(Coordinates(cell, t, *places, tuple(squares)))
     return QuadraticBound(
         Polynomial.of(0 if derivation.structure.risk == "expectation" else Symbol("theta")),
         tuple(entry.substitute(now) for bound in stated.multipliers(K) for entry in bound),

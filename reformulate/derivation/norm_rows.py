@@ -22,10 +22,12 @@ def price_norm_rows(program: Program) -> Program:
 
     for each in program.constraints:
         if isinstance(each, Comparison) and (over := each.over):
+            squares = []
             for row in over.norms:
                 b, e, D, forall = row.bound, row.entries, row.weights, each.forall
                 rho = scalar(label("rho"), *forall)
                 variables.append(variable(rho, nonnegative=True))
+                squares.append(variables[-1].name)
                 each = loosened(each, -rho * (b * b - e.T @ (D @ e if D else e)))
                 if b.names & set(over.names):
                     sigma = scalar(label("sigma"), *forall)
@@ -33,7 +35,7 @@ def price_norm_rows(program: Program) -> Program:
                     variables += [variable(sigma), variable(zeta)]
                     each = loosened(each, -(sigma * b + zeta.T @ e))
                     cones.append(replace(_dual_cone(sigma, zeta, D), forall=forall))
-            each = replace(each, over=replace(over, norms=()))
+            each = replace(each, over=replace(over, norms=(), squares=tuple(squares)))
         constraints.append(each)
     return replace(program, variables=tuple(variables), constraints=(*constraints, *cones))
 

@@ -118,7 +118,9 @@ def _with_slacks(
     equality = constraint(left, "==", W.T @ Expression.of(point.name))
     # A centre for the last point says nothing of the slacks that it has taken in.
     centre = tuple(pair for pair in region.centre if pair[0] != last.name or point == last)
-    over = Region((*region.points[:-1], point), (equality,), centre, norms=region.norms)
+    over = replace(
+        region, points=(*region.points[:-1], point), constraints=(equality,), centre=centre
+    )
     return replace(bound, over=over)
 
 

@@ -1,5 +1,6 @@
 """Turning the non-negative part of a semidefinite program's solution into an exact leaf."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +12,11 @@ from numpy.typing import NDArray
 from reformulate.deadline import Deadline
 from reformulate.proofs.faces import Face, less_products
 from reformulate.proofs.multipliers import from_float, solve_on
-from reformulate.proofs.steps import Leaf, ProductTerms
+from reformulate.proofs.norm_rows import less_squares
+from reformulate.proofs.steps import Leaf, ProductTerms, Relax
+from reformulate.proofs.tables import NormTable
 from reformulate.rational.arrays import Floats
+from reformulate.rational.sparse import sparse_rows
 
 # Values this far below the largest only lengthen the numbers.
 NEGLIGIBLE = 2.0**-100
@@ -24,10 +28,35 @@ class Products:
     """For sample i, the terms `values[i, k] * z[a] * z[b]` with `(a, b) = pairs[k]`.
 
     `pairs` has shape (P, 2), in the coordinates of `PairCone`, and `values` has shape (I, P).
+    `squares` has a row for each sample too, with the multipliers of the norm rows' squares.
     """
 
     pairs: NDArray[np.integer]
     values: Floats
+    squares: Floats | None = None
+
+
+def hinted_step(
+    face: Face,
+    rays: Face,
+    form: Any,
+    places: Sequence[tuple[int, int]],
+    norms: Sequence[NormTable],
+    products: Products,
+    sample: int,
+    deadline: Deadline,
+) -> Leaf | Relax | None:
+    """`hinted_leaf`, after the squares of these norm rows have come off the form."""
+    given = [] if products.squares is None else products.squares[sample].tolist()
+    squares = {j: from_float(value) for j, value in enumerate(given) if 0 < value < np.inf}
+    if not squares:
+        return hinted_leaf(face, rays, form, places, products, sample, deadline)
+    form, filled = less_squares(form, norms, squares), set(places)
+    for j in squares:
+        for row in sparse_rows(norms[j].rows):
+            filled.update(itertools.combinations_with_replacement(sorted(row), 2))
+    leaf = hinted_leaf(face, rays, form, sorted(filled), products, sample, deadline)
+    return leaf and Relax(squares, (), False, {face.name: leaf})
 
 
 def hinted_leaf(

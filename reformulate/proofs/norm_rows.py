@@ -7,7 +7,7 @@ remains is a claim on a polyhedral cone, which the exact search decides.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -120,14 +120,11 @@ class NormProver(Prover):
 
     def _decide(self, face: Face, form: Any) -> Relax | Witness:
         for squares, tangents in self._attempts(face, form):
-            rest = from_flint(form)
-            for j, factor in squares.items():
-                rows, weights = self.norms[j].rows, exact([-ONE, *self.norms[j].weights])
-                rest = rest + from_flint(to_flint(rows.T * weights * factor) * to_flint(rows))
+            factors = {j: to_fmpq(factor) for j, factor in squares.items()}
+            rest = from_flint(less_squares(form, self.norms, factors))
             inner = Prover(self._with_tangents(face, tangents), deadline=self.deadline)
             steps = inner.prove(_widened_form(rest, len(tangents)))
             if not isinstance(steps, Witness):
-                factors = {j: to_fmpq(factor) for j, factor in squares.items()}
                 return Relax(factors, tuple(tangents), False, {**inner.shared, **steps})
         return Witness(fmpq_mat(self.cone.order, 1))
 
@@ -211,6 +208,14 @@ class NormProver(Prover):
         equalities[len(held) :, -1 - count : -1] = -identity(count)
         signs = np.insert(self.cone.nonnegative, -1, np.ones(count, bool))
         return SignedCone(equalities, signs)
+
+
+def less_squares(form: Any, norms: Sequence[NormTable], factors: Mapping[int, Any]) -> Any:
+    """The form less these multiples of `bound^2 - sum(weight * entry^2)`."""
+    for j, factor in factors.items():
+        rows, weights = to_flint(norms[j].rows), to_flint(np.diag(exact([-ONE, *norms[j].weights])))
+        form = form + rows.transpose() * (weights * factor) * rows
+    return form
 
 
 def _scenario_basis(face: Face) -> Any:

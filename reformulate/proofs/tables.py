@@ -54,7 +54,10 @@ class CellTable:
 
 
 class Tables:
-    """`cones` has each bound's cone, with its place among the `size` entries of all the bounds."""
+    """`cones` has each bound's cone, with its place among the `size` entries of all the bounds.
+
+    The entries that are `signed` must be non-negative, and those that are `levelled` zero.
+    """
 
     def __init__(self, statement: Statement) -> None:
         self.samples, self.weights = statement.samples, statement.weights
@@ -79,9 +82,9 @@ class Tables:
             (bound.cone, slice(end - len(bound.offsets), end))
             for bound, end in zip(statement.bounds, ends, strict=True)
         )
-        self.signed = np.zeros(self.size, bool)
+        self.signed, self.levelled = np.zeros((2, self.size), bool)
         for cone, place in self.cones:
-            self.signed[place] = cone is Cone.NONNEGATIVE
+            self.signed[place], self.levelled[place] = cone is Cone.NONNEGATIVE, cone is Cone.ZERO
 
     @staticmethod
     def of(problem: Problem) -> Tables:

@@ -17,7 +17,7 @@ from reformulate.proofs.dual_cones import in_dual_cones
 from reformulate.proofs.face_splitting import Prover, Witness
 from reformulate.proofs.facial_reduction import Reduction
 from reformulate.proofs.forms import Forms, PairCones
-from reformulate.proofs.hints import Products, hinted_leaf
+from reformulate.proofs.hints import Products, hinted_step
 from reformulate.proofs.norm_rows import NormProver
 from reformulate.proofs.recourse_proofs import (
     Numbers,
@@ -203,9 +203,9 @@ class _Claim:
             return prover.within(form, self.tangents[cell, group])
         if is_rising and (hint := self.products.get(place)) is not None:
             root, rays = prover.root(), cones.dual_rays(self.deadline)
-            leaf = hinted_leaf(root, rays, form, forms.places, hint, group, self.deadline)
-            if leaf is not None:
-                return {root.name: leaf}
+            places, norms = forms.places, cones.norms
+            if step := hinted_step(root, rays, form, places, norms, hint, group, self.deadline):
+                return {root.name: step}
         if is_rising and not self.branch:
             return None
         steps = prover.prove(form)

@@ -9,15 +9,16 @@ from __future__ import annotations
 import os
 import signal
 import threading
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 
+from reformulate.cutting.bracket import Bracket
 from reformulate.deadline import NEVER, Deadline
-from reformulate.notes import INTERRUPTION, OUT_OF_TIME, NoteKind
+from reformulate.notes import INTERRUPTION, OUT_OF_TIME
 from reformulate.solving.routes import Routes
 from reformulate.workers.serving import tell
 from reformulate.workers.worker import Stopped, Worker
@@ -32,13 +33,16 @@ POLLING = 0.02
 class Apart:
     """Runs the first of the `plans` beside the caller, and each later one if a worker is lost.
 
-    They are named for a note. Whatever they find goes into `routes`, but for `unheard` notes.
+    They are named for a note. What `heard` leaves of their brackets goes into `routes`.
     """
 
     def __init__(
-        self, routes: Routes, plans: Mapping[str, Plan], unheard: Container[NoteKind] = ()
+        self,
+        routes: Routes,
+        plans: Mapping[str, Plan],
+        heard: Callable[[Bracket], Bracket] = lambda found: found,
     ) -> None:
-        self._routes, self._plans, self._unheard = routes, plans, unheard
+        self._routes, self._plans, self._heard = routes, plans, heard
         self._worker: Worker | None = None
         self._pid: int | None = None
         self._error: Exception | None = None
@@ -111,8 +115,7 @@ class Apart:
             elif subject == "programs":
                 self._routes.programs, self._routes.programs_may_fall = content
             else:
-                notes = tuple(note for note in content.notes if note.kind not in self._unheard)
-                self._routes.merge(replace(content, notes=notes))
+                self._routes.merge(self._heard(content))
                 if self._routes.is_done:
                     self.closed.set()
 

@@ -38,6 +38,8 @@ NUMBERS_BESIDE = 20_000_000
 WORTH_WAITING = 4_000_000
 # A proof with more products of the multipliers' rows takes several seconds.
 MOST_PRODUCTS = 400_000
+# Mending more equalities along a matrix's null rays takes minutes, in exact arithmetic.
+MOST_ALONG_RAYS = 600
 
 
 class LargePrograms:
@@ -112,6 +114,9 @@ class LargePrograms:
         products = sum(
             len(b.members) * b.slopes[:, ~b.priced].any(axis=1).sum() ** 2 for b in blocks
         )
+        along_rays = max((b.order * (~b.source.definite).sum() for b in blocks), default=0)
+        if along_rays > MOST_ALONG_RAYS and not self._alone:
+            return False
         is_slow = self._instance.template.reduced.has_null_rays or products > MOST_PRODUCTS
         is_given = self._derivation.problem is self._routes.problem
         return is_given and not (is_slow and self._cells is not None)

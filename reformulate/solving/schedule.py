@@ -10,6 +10,7 @@ from typing import Literal
 
 from reformulate.accuracy import is_closed
 from reformulate.conic.size import OverLimit
+from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.emptiness import require_distribution
 from reformulate.cutting.separable_cells import separable_cells
 from reformulate.derivation.alternatives import derive_form
@@ -111,13 +112,19 @@ def _trees_beside_the_rest(request: Request, routes: Routes) -> None:
     plans = {"The conic method": partial(_by_cones_and_lists, request)}
     if wants_programs:
         plans["The exact method"] = partial(_by_cones_and_lists, Request("exact", None, None))
-    # Why its bracket is open says nothing about the trees'.
-    with Apart(routes, plans, unheard={NoteKind.OPEN_GAP}) as apart:
+    with Apart(routes, plans, partial(_beside_trees, routes)) as apart:
         routes.in_rounds(replace(routes.solver.deadline, event=apart.closed))
         apart.wait(lambda: routes.is_done)
         if wants_programs:
             apart.wait(lambda: not _programs_may_change(routes, any_cone=True), waits[0])
             apart.wait(lambda: not _programs_may_change(routes, any_cone=False), waits[1])
+
+
+def _beside_trees(routes: Routes, found: Bracket) -> Bracket:
+    """Why it is open says nothing of the trees, and an estimate would displace their proof."""
+    if routes.certify and routes.bracket.upper_proof and not found.upper_proof:
+        found = replace(found, upper=math.inf)
+    return replace(found, notes=tuple(n for n in found.notes if n.kind is not NoteKind.OPEN_GAP))
 
 
 def _programs_may_change(routes: Routes, *, any_cone: bool) -> bool:

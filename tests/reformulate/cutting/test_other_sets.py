@@ -1,14 +1,16 @@
-"""Bounds for sets that are not separable: from their samples, and from a larger set that is."""
+"""Bounds for sets that are not separable: from single members, and from a larger set that is."""
 
 import copy
 import math
 
+import numpy as np
 import pytest
 
 import reformulate
+from reformulate.cutting.distribution_bound import of_samples
+from reformulate.cutting.distribution_search import rising_bounds
 from reformulate.cutting.float_problem import FloatProblem
 from reformulate.cutting.growers import Growers
-from reformulate.cutting.nominal import bound_by_samples
 from reformulate.cutting.rounds import Rounds
 from reformulate.deadline import NEVER
 from reformulate.workers.pools import Where
@@ -85,8 +87,58 @@ def test_the_checker_takes_the_outer_cell_from_the_problem():
 
 def test_samples_outside_the_set_give_no_lower_bound():
     given = 'kind = "chebyshev"\ngamma1 = 0\ngamma2 = 0\nmean = [6, 5]\ncovariance = {}'.format
-    assert bound_by_samples(FloatProblem(assembly(given([[9, 0], [0, 9]]))), NEVER)
-    assert not bound_by_samples(FloatProblem(assembly(given([[5, 0], [0, 5]]))), NEVER)
+    assert of_samples(FloatProblem(assembly(given([[9, 0], [0, 9]]))), NEVER)
+    assert not of_samples(FloatProblem(assembly(given([[5, 0], [0, 5]]))), NEVER)
+
+
+def last_member_bound(problem):
+    *_, last = rising_bounds(FloatProblem(problem), np.zeros(problem.first_stage.size), NEVER)
+    assert_proofs_hold(problem, last)
+    return float(last.lower)
+
+
+@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize("risk", ["", '\n[risk]\nkind = "cvar"\nlevel = 0.3'])
+def test_the_search_among_members_comes_near_the_oracle(name, risk):
+    problem = lot_sizing(2, ambiguity=SETS[name] + risk)
+    truth = true_value(problem)
+    assert 0.99 * truth.lower < last_member_bound(problem) <= truth.upper
+
+
+def test_members_meet_equalities_exactly_and_give_scarfs_bound():
+    problem = reformulate.loads("""
+        [uncertainty]
+        variables = ["d"]
+        [recourse]
+        variables = ["short"]
+        minimize = "short"
+        subject_to = ["short >= d - 6", "short >= 0"]
+        [ambiguity]
+        kind = "moments"
+        subject_to = ["E(d) == 5", "E((d - 5)**2) == 4"]
+    """)
+    scarf = (math.sqrt(4 + 1) - 1) / 2
+    assert scarf - 1e-3 < last_member_bound(problem) <= scarf
+
+
+def test_under_a_member_the_integers_are_branched_on():
+    """Relaxed, 0.6 of the unit would be bought, and the value would be 1.2."""
+    problem = reformulate.loads("""
+        [first_stage]
+        variables = ["open"]
+        binary = ["open"]
+        minimize = "2 * open"
+        [uncertainty]
+        variables = ["d[2]"]
+        support = ["norm(d) <= 0.2"]
+        [recourse]
+        variables = ["short"]
+        minimize = "short"
+        subject_to = ["short >= 3 * d[0] + 4 * d[1] + 5 - 10 * open", "short >= 0"]
+        [ambiguity]
+        kind = "robust"
+    """)
+    assert last_member_bound(problem) == pytest.approx(2)
 
 
 @pytest.mark.slow

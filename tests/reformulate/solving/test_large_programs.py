@@ -15,8 +15,11 @@ from reformulate.conic.values import UNFINISHED, growing_values, solve_down_to
 from reformulate.cutting.route import solve_in_rounds
 from reformulate.deadline import NEVER, Deadline
 from reformulate.notes import OUT_OF_TIME
-from tests.support.applications import dispatch, wide_assembly
-from tests.support.brackets import assert_closed
+from reformulate.solving.large_programs import LargePrograms
+from reformulate.solving.routes import Routes
+from tests.support.applications import BALL, dispatch, lot_sizing, wide_assembly
+from tests.support.brackets import assert_closed, assert_proofs_hold
+from verify import true_value
 from verify.checker import check
 
 
@@ -80,3 +83,14 @@ def test_a_first_cone_that_runs_out_of_time_is_undecided_and_not_refused():
     reached = solve_down_to(solver, Instance.derived(derive(dispatch())).on_face, -math.inf)
     reached.require_a_solve()
     assert reached.outcome.reason == OUT_OF_TIME
+
+
+@pytest.mark.parametrize("risk", ["", '\n[risk]\nkind = "cvar"\nlevel = 0.5'])
+def test_the_solvers_multipliers_of_a_norm_row_prove_its_value_with_no_split(risk):
+    problem = lot_sizing(2, ambiguity=f'{BALL}\norder = "inf"\nnorm = 2{risk}')
+    solver = ConicSolver(get_backend(), ConeChoice.named("sos0"), NEVER)
+    routes = Routes(problem, solver, True, None)
+    LargePrograms(routes, alone=False).solve()
+    assert_proofs_hold(problem, routes.bracket)
+    value = routes.programs["completely_positive"].value
+    assert true_value(problem).lower <= routes.bracket.upper == pytest.approx(value, rel=1e-4)

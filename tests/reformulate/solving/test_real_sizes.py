@@ -5,6 +5,7 @@ import math
 import os
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from reformulate.cli.main import main
 from reformulate.conic.cones import ConeChoice
 from reformulate.conic.solver import ConicSolver
 from reformulate.cutting import growers, sample_average
+from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.float_problem import FloatProblem
 from reformulate.cutting.route import solve_in_rounds
 from reformulate.deadline import NEVER, Deadline
@@ -25,6 +27,7 @@ from reformulate.proofs.trees import WrittenTree
 from reformulate.rational.arrays import floats
 from reformulate.solving.apart import Apart
 from reformulate.solving.routes import Routes, merged
+from reformulate.solving.schedule import _beside_trees
 from reformulate.solving.sizes import suits_trees
 from reformulate.workers.pools import Where
 from tests.support.ambiguous import assert_proved
@@ -83,6 +86,17 @@ def test_a_route_that_polls_nothing_is_stopped():
         routes.solver = replace(routes.solver, deadline=Deadline.after(0))
         apart.wait()
     assert routes.bracket.upper_proof and routes.bracket.notes[-1].kind == "time-limit"
+
+
+def test_beside_the_trees_an_estimate_does_not_displace_their_proof():
+    def estimates(routes):
+        routes.take(Bracket(upper=lower))
+
+    first_bounds(routes := routes_for(lot_sizing(3)))
+    held, lower = routes.bracket, routes.bracket.lower
+    with Apart(routes, {"One": estimates}, partial(_beside_trees, routes)) as apart:
+        apart.wait()
+    assert held.lower < 0.99 * held.upper and routes.bracket.upper_proof is held.upper_proof
 
 
 def test_bad_input_comes_back_from_a_worker():
