@@ -66,7 +66,8 @@ class CellPricing(Pricing):
         curved = max(frame.curved.sum() + 1 for frame in frames)
         if model.has_uncertain_costs:
             curved = model.tables.K + 1
-        numbers = curved**4 / 4 + 8 * model.tables.width + len(model.c)
+        width, norms = model.tables.width, max(len(frame.norms) for frame in frames)
+        numbers = curved**4 / 4 + 8 * width * (1 + norms * width) + len(model.c)
         count = len(model.weights) * len(frames) * int(np.count_nonzero(model.slopes))
         room = int(PROGRAM_SHARE * self.effort.work / numbers)
         limit = min(self.effort.vertices, max(4, room // count))

@@ -17,6 +17,8 @@ from reformulate.rational.arrays import Floats, floats
 # The fewest scenarios that a local search tries at once, and the most vertices that it keeps.
 PROBES = 48
 POOL = 400
+# So many projections at once cost little more than one.
+FIRST_BATCH = 200
 
 
 class FixedCosts:
@@ -87,13 +89,13 @@ class FixedCosts:
         values = np.einsum("ivk,ivk->iv", moves, gains - price * moves)
         values += centres @ gains.T + offsets
         everyone = np.arange(len(centres))
-        unsettled = ~support.contains(points)
+        unsettled, batch = ~support.contains(points), 1 + FIRST_BATCH // len(centres)
         while unsettled[everyone, chosen := values.argmax(axis=1)].any():
-            if unsettled.sum() <= 200:
-                i, v = np.nonzero(unsettled)
-            else:
-                i = np.flatnonzero(unsettled[everyone, chosen])
-                v = chosen[i]
+            settled = np.where(unsettled, -np.inf, values).max(axis=1, keepdims=True)
+            hopes = np.where(unsettled & (values >= settled), values, -np.inf)
+            best = np.argsort(-hopes, axis=1, kind="stable")[:, :batch]
+            i, rank = np.nonzero(np.take_along_axis(hopes, best, axis=1) > -np.inf)
+            v, batch = best[i, rank], 4 * batch
             points[i, v] = moved = support.best(gains[v], price, centres[i])
             values[i, v] = (gains[v] * moved - price * (moved - centres[i]) ** 2).sum(axis=1)
             values[i, v] += offsets[v]

@@ -36,6 +36,8 @@ class _Rays:
     exact: Exact
     floats: Floats
     probe: Duals | None = None
+    # Where the probe looks. They change with each ray that it finds.
+    corners: Floats | None = None
 
 
 class Induced:
@@ -141,15 +143,17 @@ class Induced:
     def _discover(self, rays: _Rays, probe: Duals, x: Floats) -> None:
         """Add the rays that show infeasibility at some corners of the support, or far out."""
         block = rays.block
-        gains = np.random.default_rng(len(rays.exact)).normal(size=(PROBES, len(block.xi)))
-        corners = block.support.extreme(gains)
-        corners += FAR_OUT * (1 + np.abs(corners).max(initial=0.0)) * block.support.escapes(gains)
-        responses = probe.solve(x, corners, self.deadline)
+        if rays.corners is None:
+            gains = np.random.default_rng(len(rays.exact)).normal(size=(PROBES, len(block.xi)))
+            corners = block.support.extreme(gains)
+            far = FAR_OUT * (1 + np.abs(corners).max(initial=0.0))
+            rays.corners = corners + far * block.support.escapes(gains)
+        responses = probe.solve(x, rays.corners, self.deadline)
         for r in most_violated(responses.violations):
             ray = block.model.dual.recession_cone.snap(responses.rays[r])
             if ray is not None and not (rays.exact == ray).all(axis=1).any():
                 rays.exact = np.vstack([rays.exact, ray])
-                rays.floats = np.vstack([rays.floats, floats(ray)])
+                rays.floats, rays.corners = np.vstack([rays.floats, floats(ray)]), None
 
     def _sample_cuts(self, responses: Responses) -> list[Cut]:
         """The cuts from the samples at which the recourse problem seems most infeasible."""
