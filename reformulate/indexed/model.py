@@ -29,7 +29,7 @@ from reformulate.indexed.reading import Reader, Value
 from reformulate.indexed.risks import Risk, risk_of
 from reformulate.indexed.tables import Table, samples_of, set_of
 from reformulate.spec.family import Spec
-from reformulate.spec.parser import declared_axes
+from reformulate.spec.grammar import declared_axes
 
 
 @dataclass(frozen=True)

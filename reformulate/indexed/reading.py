@@ -19,7 +19,7 @@ from reformulate.algebra.indexed.program import Comparison, Matrix, Sense
 from reformulate.algebra.indexed.setting import Setting
 from reformulate.problem.numbers import exact_number
 from reformulate.rational.arrays import Exact
-from reformulate.spec.parser import Grammar
+from reformulate.spec.grammar import Grammar
 
 
 @dataclass(frozen=True)

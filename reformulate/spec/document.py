@@ -11,7 +11,7 @@ from typing import Any
 from reformulate.errors import InputError
 from reformulate.problem.names import shorten
 from reformulate.problem.numbers import MINUS_SIGNS, exact_number
-from reformulate.spec.parser import ExpressionError
+from reformulate.spec.grammar import ExpressionError
 
 _STRING = r'"""(?s:.*?)(?:"""|\Z)|\'\'\'(?s:.*?)(?:\'\'\'|\Z)|"(?:\\.|[^"\\\n])*"?|\'[^\'\n]*\'?'
 _CURLY = "\u201c\u201d\u201e\u2018\u2019"

@@ -19,9 +19,9 @@ from reformulate.problem.standard import Problem, Uncertainty
 from reformulate.rational.arrays import Exact
 from reformulate.spec.data import names_file, parameter_value
 from reformulate.spec.document import Document
+from reformulate.spec.grammar import NAME
 from reformulate.spec.layout import UNEQUAL, check_layout
 from reformulate.spec.parameters import Parameters, names_in
-from reformulate.spec.parser import NAME
 from reformulate.spec.reader import SpecReader
 from reformulate.spec.settings import needs_samples
 from reformulate.spec.text import decode, plain_lines, read_bytes

@@ -17,7 +17,8 @@ from reformulate.spec import limits
 from reformulate.spec.data import parameter_value
 from reformulate.spec.document import Document
 from reformulate.spec.expression import Expression, as_expression
-from reformulate.spec.parser import NAME, Parser, declared_axes
+from reformulate.spec.grammar import NAME, declared_axes
+from reformulate.spec.parser import Parser
 
 _RANGE = "write the least and the greatest value, as in sizes = { n = [1, 3] }, or one value"
 

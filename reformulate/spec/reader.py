@@ -20,9 +20,10 @@ from reformulate.spec.assumptions import require_assumptions
 from reformulate.spec.data import give_samples, names_file, parameter_value
 from reformulate.spec.document import Document
 from reformulate.spec.expression import Constraint, Expression, as_expression, stack
+from reformulate.spec.grammar import declared_axes
 from reformulate.spec.model import Model
 from reformulate.spec.parameters import Parameters, shape_of
-from reformulate.spec.parser import Parser, declared_axes
+from reformulate.spec.parser import Parser
 from reformulate.spec.settings import CONSTRAINTS, field_types, is_constraints_alone
 
 

@@ -29,8 +29,8 @@ from reformulate.algebra.indexed.program import (
 from reformulate.algebra.indexed.setting import Letters, Setting, letters_in
 from reformulate.entries.program import Cone
 from reformulate.indexed.reading import Reader, Value
+from reformulate.spec.grammar import NAME, declared_axes
 from reformulate.spec.parameters import names_in
-from reformulate.spec.parser import NAME, declared_axes
 from verify.symbolic.indexed_formulas import IndexedFormulas, placed, tree_of
 
 CONES = {str(cone): cone for cone in (Cone.PSD, Cone.COPOSITIVE, Cone.COMPLETELY_POSITIVE)}
