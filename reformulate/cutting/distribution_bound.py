@@ -31,12 +31,15 @@ from reformulate.rational.arrays import (
     fast,
     floats,
     from_flint,
-    nonzero,
+    sparse_product,
     to_flint,
     zeros,
 )
 from reformulate.rational.linear import solve_linear
 from reformulate.rational.rounding import decimals
+
+# A conic program over more entries of the set's bounds takes minutes, and gigabytes.
+MOST_MOMENTS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,8 @@ def of_samples(model: FloatProblem, deadline: Deadline) -> Distribution | None:
     tables, support = model.tables, model.problem.uncertainty
     count, is_pooled = len(support.samples), not tables.samples.shape[1]
     if not count or not (is_pooled or np.array_equal(tables.weights, support.weights)):
+        return None
+    if tables.G.size and tables.size > MOST_MOMENTS:
         return None
     cells = np.zeros(count, int)
     groups = cells if is_pooled else np.arange(count)
@@ -169,9 +174,8 @@ def _moments(tables: Tables, groups: Indices, cells: Indices, points: Exact) -> 
 
 
 def _is_in_set(tables: Tables, member: Distribution, moments: Exact) -> bool:
-    room, (rows, columns) = tables.g + exact(fast(member.weights) @ moments), nonzero(tables.G)
-    np.add.at(room, rows, tables.G[rows, columns] * member.auxiliary[columns])
-    return in_cones(tables, room)
+    room = tables.g + exact(fast(member.weights) @ moments)
+    return in_cones(tables, room + sparse_product(tables.G, member.auxiliary))
 
 
 def _auxiliary(tables: Tables, room: Exact, deadline: Deadline) -> Exact:

@@ -15,7 +15,7 @@ import numpy as np
 
 from reformulate.backends.builder import Builder
 from reformulate.cutting.bracket import Bracket
-from reformulate.cutting.distribution_bound import Distribution, bounds_by, made_exact
+from reformulate.cutting.distribution_bound import MOST_MOMENTS, Distribution, bounds_by, made_exact
 from reformulate.cutting.duals import Duals
 from reformulate.cutting.extensive import solve_extensive
 from reformulate.cutting.float_problem import FloatProblem, Indices, Pairs, Point
@@ -48,7 +48,7 @@ FIRST_PROOF, GROWTH, PROVING_SHARE = 1.5, 2.5, 0.2
 
 def rising_bounds(model: FloatProblem, x: Floats, deadline: Deadline) -> Iterator[Bracket]:
     """Proved lower bounds, until the search stalls or the time is up. It starts from `x`."""
-    if len(model.weights) > MOST_PAIRS:
+    if len(model.weights) > MOST_PAIRS or model.tables.size > MOST_MOMENTS:
         return
     began, seconds, values = time.monotonic(), FIRST_PROOF, list[float]()
     is_integer = bool(model.problem.first_stage.integer.any())

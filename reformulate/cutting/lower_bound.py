@@ -29,7 +29,7 @@ PROBE = 1e-4
 
 
 class LowerProver:
-    """If it `takes_any` bound, it tries no more atoms to come near the master's."""
+    """If it `takes_any` bound, it spends no time on coming near the master's."""
 
     def __init__(self, search: Generation, deadline: Deadline, *, takes_any: bool = False) -> None:
         self.takes_any = takes_any
@@ -105,8 +105,9 @@ class LowerProver:
         count = 3 * len(relaxation.point.vector)
         pool = Pairs.joined([master.pairs, *([node.seed.pairs] if node.seed else [])])
         yield self._with_spares(support, pool, relaxation, count), master.cuts
-        pool = Pairs.joined([pool, *self._probes(relaxation)])
-        yield self._with_spares(support, pool, relaxation, 10 * count + 100), master.cuts
+        if not self.takes_any:
+            pool = Pairs.joined([pool, *self._probes(relaxation)])
+            yield self._with_spares(support, pool, relaxation, 10 * count + 100), master.cuts
 
     def _with_spares(
         self, support: Pairs, pool: Pairs, relaxation: MasterSolution, count: int

@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -37,7 +38,7 @@ from reformulate.errors import Undecided
 from reformulate.problem.standard import Problem
 from reformulate.proofs.outer_set import outer_problem
 from reformulate.proofs.trees import TreeProof
-from reformulate.rational.arrays import floats
+from reformulate.rational.arrays import floats, sparse_product
 from reformulate.rational.rounding import decimal_within
 from reformulate.workers.pools import Where
 
@@ -77,7 +78,7 @@ class Rounds(Stages):
     ) -> None:
         super().__init__(problem, None, deadline, progress)
         self.proves_above, self._publish, self._growers = True, publish, growers
-        self._model = FloatProblem.of(problem)
+        self._model, self._only_trees = FloatProblem.of(problem), only_trees
         self._cells = separable_cells(self._model)
         self._is_settled, self._has_tried_rule, self._failures = False, only_trees, 0
         self._master_seconds, self._tree_seconds, self._can_lower = 0.0, 0.0, True
@@ -92,11 +93,10 @@ class Rounds(Stages):
         """Where the set is not separable: the bounds of single members, and of a larger set."""
         if self._cells is not None:
             return
-        with suppress(Undecided):
-            share = self.deadline.share(FIRST_OUTER_SHARE)
-            if own := of_samples(self._model, share):
-                self._take_lower(bounds_by(self._model, own, share))
-        self._by_outer_set(only_first=only_first)
+        # With auxiliary variables, it takes a conic program to see that the set holds the samples.
+        steps = [self._by_samples, partial(self._by_outer_set, only_first=only_first)]
+        for step in reversed(steps) if self._model.tables.G.size else steps:
+            step()
         if not (only_first or self._is_closed or self._interrupted):
             x = self.bracket.decision
             start = np.zeros(len(self._model.c)) if x is None else floats(x)
@@ -105,6 +105,12 @@ class Rounds(Stages):
                 share = share.within(MEMBERS_SECONDS, "")
             with suppress(Undecided):
                 self._take_lower(rising_bounds(self._model, start, share))
+
+    def _by_samples(self) -> None:
+        with suppress(Undecided):
+            share = self.deadline.share(FIRST_OUTER_SHARE)
+            if own := of_samples(self._model, share):
+                self._take_lower(bounds_by(self._model, own, share))
 
     def _take_lower(self, bounds: Iterable[Bracket]) -> None:
         for below in bounds:
@@ -123,7 +129,8 @@ class Rounds(Stages):
         def carry_over(bracket: Bracket) -> None:
             proof = bracket.upper_proof
             if isinstance(proof, TreeProof) and proof.value < self.bracket.upper:
-                self.accept(replace(proof, multipliers=prices @ proof.multipliers, is_outer=True))
+                y = sparse_product(prices, proof.multipliers)
+                self.accept(replace(proof, multipliers=y, is_outer=True))
                 self._tell()
 
         deadline = self.deadline.share(FIRST_OUTER_SHARE)
@@ -143,6 +150,8 @@ class Rounds(Stages):
             self._raise(seconds)
             seconds *= GROWTH
         self._lower(0.0)
+        if self.bracket.lower == -math.inf and self._cells and not self._only_trees:
+            self._by_samples()
 
     def _new_search(self) -> Generation:
         model, induced = self._model, Induced(self._model, self.deadline, lists_rays=False)

@@ -37,7 +37,7 @@ from reformulate.problem.risk import Expectation, Risk
 from reformulate.problem.settings import checked_weights
 from reformulate.problem.statement import Region
 from reformulate.problem.statement_checks import check_expectations, check_region
-from reformulate.rational.arrays import Exact, Mask, nonzero
+from reformulate.rational.arrays import Exact, Mask, sparse_product
 
 
 @dataclass(frozen=True)
@@ -193,9 +193,7 @@ class Recourse(_Part):
         return sum((matrix * x[n] for n, matrix in self.Tx.items()), self.T0)
 
     def h(self, x: Exact) -> Exact:
-        value, (rows, columns) = self.h0.copy(), nonzero(self.H)
-        np.add.at(value, rows, self.H[rows, columns] * np.asarray(x, dtype=object)[columns])
-        return value
+        return self.h0 + sparse_product(self.H, x)
 
 
 # For each field of a problem: its type, its place in messages, and what to give.

@@ -9,7 +9,7 @@ from reformulate.backends.cones import square
 from reformulate.entries.program import Cone
 from reformulate.proofs.definite import is_semidefinite
 from reformulate.proofs.tables import Tables
-from reformulate.rational.arrays import Exact, to_flint
+from reformulate.rational.arrays import Exact, sparse_product, to_flint
 
 
 def in_dual_cones(tables: Tables, multipliers: Exact) -> bool:
@@ -17,7 +17,7 @@ def in_dual_cones(tables: Tables, multipliers: Exact) -> bool:
     if multipliers.shape != (tables.size,):
         raise ValueError(f"there are {len(multipliers)} multipliers for {tables.size} bounds")
     inside = all(_MEMBERSHIP[cone](multipliers[place]) for cone, place in tables.cones)
-    return inside and not np.any(multipliers @ tables.G)
+    return inside and not sparse_product(tables.G.T, multipliers).any()
 
 
 def in_cones(tables: Tables, values: Exact) -> bool:

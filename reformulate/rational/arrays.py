@@ -77,6 +77,13 @@ def negated(values: Exact) -> Exact:
     return result
 
 
+def sparse_product(matrix: Exact, vector: Any) -> Exact:
+    """`matrix @ vector`, with no arithmetic on the matrix's zeros."""
+    product, (rows, columns) = zeros(len(matrix)), nonzero(matrix)
+    np.add.at(product, rows, matrix[rows, columns] * np.asarray(vector, dtype=object)[columns])
+    return product
+
+
 def to_fmpq(value: Fraction) -> Any:
     return flint.fmpq(value.numerator, value.denominator)
 
