@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, partial
@@ -54,13 +55,18 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Grown:
-    """`bound` is what `tree` proves. `found` and `scenarios` are as in `SpatialSearch`."""
+    """`bound` is what `tree` proves. `found`, `scenarios` and `size` are as in `SpatialSearch`.
+
+    One that `is_final` is proved, and will not grow unless it `is_cramped` and gets more nodes.
+    """
 
     tree: PricingTree | None
     bound: Any
     found: float
     scenarios: list[Floats]
+    size: int
     is_final: bool
+    is_cramped: bool
 
 
 class Forest:
@@ -94,7 +100,12 @@ class Forest:
             for group in np.unique(leaders).tolist()
             for piece in range(len(self.model.slopes))
         ]
-        self.most_nodes = MOST_NUMBERS // (2 * tables.K + 10) // len(self.places)
+
+    def most_nodes(self, grown: Mapping[Place, Grown]) -> int:
+        """For each tree that is not closed: an equal share of what the closed ones have left."""
+        closed = [each.size for each in grown.values() if each.is_final and not each.is_cramped]
+        left = MOST_NUMBERS // (2 * self.model.tables.K + 10) - sum(closed)
+        return left // max(1, len(self.places) - len(closed))
 
     def targets(self, levels: Floats) -> dict[Place, float]:
         """For each tree, the bound that keeps all of its groups within these levels."""
@@ -173,8 +184,9 @@ class Forest:
             if work > TIMED_NODES:
                 self._seconds_a_node = (time.monotonic() - grown) / work
         scenarios, search.scenarios = search.scenarios, []
-        is_final = is_due and not is_open()
-        return Grown(None if bound is None else tree, bound, search.found, scenarios, is_final)
+        is_final, tree = is_due and not is_open(), None if bound is None else tree
+        is_cramped = is_final and search.is_open(orders.tolerance)
+        return Grown(tree, bound, search.found, scenarios, search.size, is_final, is_cramped)
 
     def proof(self, grown: dict[Place, Grown]) -> TreeProof | None:
         """From a proved tree for every place."""

@@ -30,6 +30,7 @@ from reformulate.cutting.forest import Forest, Grown, Orders, Place
 from reformulate.cutting.generation import Ending, Generation
 from reformulate.cutting.growers import Growers
 from reformulate.cutting.induced import Induced
+from reformulate.cutting.master import Master
 from reformulate.cutting.pricing import LOCAL, Pricing, Trial
 from reformulate.cutting.separable_cells import separable_cells
 from reformulate.cutting.stages import NEAR, ROOT_GAP, Progress, Stages, short_of
@@ -87,6 +88,7 @@ class Rounds(Stages):
         self._grown: dict[Place, Grown] = {}
         # The forest's point, what it costs at least, and the seconds spent on it and planned next.
         self._point: Point | None = None
+        self._unrounded: Point | None = None
         self._cost, self._spent, self._seconds = math.inf, 0.0, FIRST_SLICE
 
     def from_other_sets(self, *, only_first: bool) -> None:
@@ -94,7 +96,8 @@ class Rounds(Stages):
         if self._cells is not None:
             return
         # With auxiliary variables, it takes a conic program to see that the set holds the samples.
-        steps = [self._by_samples, partial(self._by_outer_set, only_first=only_first)]
+        by_outer_set = partial(self._by_outer_set, only_first=only_first)
+        steps: list[Callable[[], None]] = [self._by_samples, by_outer_set]
         for step in reversed(steps) if self._model.tables.G.size else steps:
             step()
         if not (only_first or self._is_closed or self._interrupted):
@@ -240,7 +243,10 @@ class Rounds(Stages):
         if search is None or search.incumbent is None:
             return False
         scale = max(1.0, abs(search.incumbent.value))
+        # The local search may since have found that the forest's point costs more.
+        self._cost = max(self._cost, self._cost_by(search.master))
         is_behind = self._cost - search.incumbent.value > WORTH_NEW_TREES * scale
+        is_behind &= search.incumbent.point is not self._unrounded
         has_time = self.deadline.remaining > 2 * self._spent or not self._open_places
         if self._forest is None or (is_behind and has_time):
             self._plant(search, search.incumbent)
@@ -262,7 +268,8 @@ class Rounds(Stages):
         # A forest's first slice mostly shows what the local search missed, and then it is dropped.
         is_due = is_last or self.bracket.upper == math.inf or seconds > UNPROVED_SECONDS
         is_due |= bool(self._grown) and seconds * (1 + GROWTH) ** 2 > self.deadline.remaining
-        orders = Orders(TREE_GAP * scale, forest.most_nodes, is_due or bool(self._grown), is_due)
+        most_nodes = forest.most_nodes(self._grown)
+        orders = Orders(TREE_GAP * scale, most_nodes, is_due or bool(self._grown), is_due)
         jobs, known = {place: targets[place] for place in self._open_places}, self.bracket.upper
         try:
             for place, grown in self._growers.grow(forest, jobs, orders, seconds, self.deadline):
@@ -278,10 +285,21 @@ class Rounds(Stages):
         self._learn(search, forest, list(jobs), scale)
         return True
 
+    def _cost_by(self, master: Master) -> float:
+        """What the master's pairs show the forest's point to cost at least."""
+        point = self._point
+        return -math.inf if point is None else self._model.objective(point, master.levels(point))
+
     @property
     def _open_places(self) -> list[Place]:
-        every = self._forest.places if self._forest else []
-        return [p for p in every if p not in self._grown or not self._grown[p].is_final]
+        if self._forest is None:
+            return []
+        most = self._forest.most_nodes(self._grown)
+
+        def is_open(tree: Grown | None) -> bool:
+            return not (tree and tree.is_final) or (tree.is_cramped and 1.2 * tree.size < most)
+
+        return [place for place in self._forest.places if is_open(self._grown.get(place))]
 
     def _keep(self, place: Place, grown: Grown) -> None:
         """A worker that had to start the tree anew may come back with a weaker one."""
@@ -292,6 +310,7 @@ class Rounds(Stages):
 
     def _plant(self, search: Generation, best: Trial) -> None:
         self._forest, self._grown, self._point = None, {}, best.point
+        self._unrounded = best.point
         self._cost, self._spent, self._seconds = best.value, 0.0, FIRST_SLICE
         if self._cells is None or self._failures == MOST_FAILURES:
             return
@@ -323,7 +342,7 @@ class Rounds(Stages):
                 search.incumbent = self._centre = None
                 self._is_settled = False
             return
-        cost = self._model.objective(point, master.levels(point))
+        cost = self._cost_by(master)
         if cost > self._cost + TREE_GAP * scale:
             self._is_settled = False
         self._cost = max(self._cost, cost)

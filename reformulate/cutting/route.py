@@ -91,7 +91,7 @@ def prove_by_trees(
     if (y := balanced(model.tables, point.y)) is None:
         return None
     forest = Forest(cells, x, decimal_within(point.theta, NEAR * scale / 10), y)
-    orders = Orders(TREE_GAP * scale, forest.most_nodes, proves_closed=True, proves_open=True)
+    orders = Orders(TREE_GAP * scale, forest.most_nodes({}), proves_closed=True, proves_open=True)
     seconds = SAFE_SHARE * deadline.remaining
     return forest.proof(dict(grow_here(forest, forest.targets(levels), orders, seconds, deadline)))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -109,15 +110,22 @@ def _trees_beside_the_rest(request: Request, routes: Routes) -> None:
     waits = [routes.solver.deadline] * 2
     if not asked:
         waits = [waits[0].within(most, "") for most in (PROGRAM_SECONDS, LARGER_CONE_SECONDS)]
-    plans = {"The conic method": partial(_by_cones_and_lists, request)}
+    plans = {"The conic method": partial(_on_a_spare_core, request)}
     if wants_programs:
-        plans["The exact method"] = partial(_by_cones_and_lists, Request("exact", None, None))
+        plans["The exact method"] = partial(_on_a_spare_core, Request("exact", None, None))
     with Apart(routes, plans, partial(_beside_trees, routes)) as apart:
         routes.in_rounds(replace(routes.solver.deadline, event=apart.closed))
         apart.wait(lambda: routes.is_done)
         if wants_programs:
             apart.wait(lambda: not _programs_may_change(routes, any_cone=True), waits[0])
             apart.wait(lambda: not _programs_may_change(routes, any_cone=False), waits[1])
+
+
+def _on_a_spare_core(request: Request, routes: Routes) -> None:
+    """It runs in a process of its own, and gives way where the trees' workers need every core."""
+    if routes.workers.count > 1 and hasattr(os, "nice"):
+        os.nice(10)
+    _by_cones_and_lists(request, routes)
 
 
 def _beside_trees(routes: Routes, found: Bracket) -> Bracket:

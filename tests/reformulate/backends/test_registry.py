@@ -65,8 +65,13 @@ def test_exceptions_and_panics_are_failures(kind):
     assert report.status == "failed" and "Eigval error" in report.detail
 
 
+@pytest.fixture
+def as_if_long(monkeypatch):
+    monkeypatch.setattr(with_clarabel, "BRIEF", 0)
+
+
 @pytest.mark.parametrize("name", ["cvxpy", "clarabel"])
-def test_ctrl_c_stops_clarabel_at_the_next_iteration(name):
+def test_ctrl_c_stops_clarabel_at_the_next_iteration(name, as_if_long):
     polls, heard = [], threading.Event()
 
     def handler(*_):
@@ -130,7 +135,7 @@ def test_a_child_forked_after_a_solve_can_use_clarabel():
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 0
 
 
-def test_clarabel_keeps_its_iterate_at_the_time_limit():
+def test_clarabel_keeps_its_iterate_at_the_time_limit(as_if_long):
     report = with_clarabel.solve(FORM, "clarabel", Deadline.after(0), 1e-9)
     assert report.status == "time_limit" and len(report.primal) == len(FORM.c)
 

@@ -11,11 +11,14 @@ from reformulate.cutting import forest
 from reformulate.cutting.affine_rule import prove_by_rule
 from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.float_problem import FloatProblem
+from reformulate.cutting.growers import Growers
+from reformulate.cutting.rounds import Rounds
 from reformulate.cutting.route import solve_in_rounds
 from reformulate.deadline import NEVER
 from reformulate.problem.properties import bounded_support
 from reformulate.proofs.trees import TreeProof
 from reformulate.rational.arrays import floats
+from reformulate.workers.pools import Where
 from tests.support.ambiguous import assert_proved
 from tests.support.applications import BALL, assembly, lot_sizing, purchases
 from tests.support.brackets import assert_closed, assert_proofs_hold
@@ -99,6 +102,21 @@ def test_each_published_bracket_is_proved_and_no_worse_than_the_last():
     for before, after in zip(published, [*published[1:], last], strict=True):
         assert_proofs_hold(problem, before)
         assert before.lower <= after.lower and after.upper <= before.upper
+
+
+def test_trees_are_planted_anew_when_the_master_alone_finds_their_point_worse():
+    problem = SMALL["2-Wasserstein"]()
+    with Growers(problem, Where()) as growers:
+        rounds = Rounds(problem, NEVER, None, lambda _: None, growers)
+        search = rounds._new_search()
+        rounds._raise(math.inf)
+        best = search.incumbent
+        worse = replace(best.point, x=best.point.x + 0.5)
+        for _ in range(10):
+            search.evaluate(worse, worse)
+        rounds._plant(search, replace(best, point=worse))
+        rounds.improve()
+    assert_closed(problem, rounds.bracket, tolerance=1e-6)
 
 
 def test_a_tree_that_is_cut_short_proves_a_weaker_bound(monkeypatch):

@@ -18,7 +18,7 @@ from reformulate.cli import solve as solve_command
 from reformulate.cli.main import main
 from reformulate.conic.cones import ConeChoice
 from reformulate.conic.solver import ConicSolver
-from reformulate.cutting import growers, sample_average
+from reformulate.cutting import forest, growers, sample_average
 from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.float_problem import FloatProblem
 from reformulate.cutting.route import solve_in_rounds
@@ -49,6 +49,22 @@ def test_a_large_dual_closes_and_keeps_its_programs(monkeypatch):
     assert_proved(problem, solution)
     for program in solution.programs.values():
         assert solution.lower * (1 - 1e-5) <= program.value <= 1.05 * solution.upper
+
+
+def test_a_tree_gets_the_nodes_that_closed_ones_leave(monkeypatch):
+    problem, sizes = lot_sizing(5, 8), {}
+    grow = forest.Forest.grow
+
+    def counted(self, place, *orders):
+        sizes[place] = (grown := grow(self, place, *orders)).size
+        return grown
+
+    monkeypatch.setattr(forest.Forest, "grow", counted)
+    solve_in_rounds(problem, lambda _: None)
+    share = (max(sizes.values()) + sum(sizes.values()) / 8) / 2
+    assert 1.2 * share < max(sizes.values())
+    monkeypatch.setattr(forest, "MOST_NUMBERS", int(8 * share) * (2 * 5 + 10))
+    assert_closed(problem, solve_in_rounds(problem, lambda _: None))
 
 
 def routes_for(problem, deadline=NEVER):
