@@ -121,12 +121,7 @@ def test_trees_are_planted_anew_when_the_master_alone_finds_their_point_worse():
 
 def test_a_tree_that_is_cut_short_proves_a_weaker_bound(monkeypatch):
     problem, _, truth = solved("2-Wasserstein")
-    grow = forest.Forest.grow
-
-    def root_alone(self, place, target, orders, seconds, deadline):
-        return grow(self, place, target, orders._replace(most_nodes=1), seconds, deadline)
-
-    monkeypatch.setattr(forest.Forest, "grow", root_alone)
+    monkeypatch.setattr(forest.Forest, "most_nodes", lambda *_: 1)
     bracket = solve_in_rounds(problem, lambda _: None)
     assert_proofs_hold(problem, bracket)
     assert truth.upper * 1.001 < bracket.upper < math.inf
