@@ -15,6 +15,7 @@ import sys
 import tempfile
 import threading
 import time
+import tomllib
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -32,6 +33,13 @@ NUMBER = r"(-?[0-9.]+(?:e[-+]?[0-9]+)?)"
 MEMORY_POLLING = 0.1
 # A new sample lies at most this share of the way from one of the spec's to another.
 MIXING = 0.3
+# Sets that are not separable, each with the radius of the spec's own ball.
+OTHER_SETS = {
+    "Chebyshev": 'kind = "chebyshev"\ngamma1 = 0.1\ngamma2 = 0.2',
+    "Gelbrich": 'kind = "gelbrich"\nradius = {radius}',
+    "order 1": 'kind = "wasserstein"\nradius = {radius}\norder = 1\nnorm = 2',
+    "order inf": 'kind = "wasserstein"\nradius = {radius}\norder = "inf"\nnorm = 2',
+}
 
 
 @dataclass(frozen=True)
@@ -119,6 +127,16 @@ def beside_rivals(specs: list[Path], options: argparse.Namespace) -> None:
         )
 
 
+def under_other_sets(spec: Path, scratch: Path) -> list[Path]:
+    head, _, own = spec.read_text().partition("[ambiguity]")
+    if (radius := tomllib.loads(own).get("radius")) is None:
+        return []
+    paths = [scratch / f"{spec.stem}, {name}.toml" for name in OTHER_SETS]
+    for path, table in zip(paths, OTHER_SETS.values(), strict=True):
+        path.write_text(f"{head}[ambiguity]\n{table.format(radius=radius)}\n")
+    return paths
+
+
 def with_ten_times_the_samples(spec: Path, scratch: Path) -> Path | None:
     """The new ones are mixtures of the spec's, so they are distinct and in the support."""
     problem = reformulate.load(spec)
@@ -169,9 +187,12 @@ if __name__ == "__main__":
         action="store_true",
         help="compare with ten times the samples, given twice the seconds, and with two workers",
     )
+    parser.add_argument("--other-sets", action="store_true", help="put each in place of the ball")
     options = parser.parse_args()
     every = sorted(options.folder.resolve().glob("*.toml"))
     chosen = [s for s in every if s.stem != "expected" and re.search(options.only, s.stem)]
     with tempfile.TemporaryDirectory() as scratch:
         options.scratch = Path(scratch)
+        if options.other_sets:
+            chosen = [each for spec in chosen for each in under_other_sets(spec, options.scratch)]
         (scaling if options.scaling else beside_rivals)(chosen, options)

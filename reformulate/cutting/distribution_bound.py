@@ -19,12 +19,12 @@ from reformulate.cutting.induced import Induced
 from reformulate.cutting.sample_average import solve_sample_average
 from reformulate.cutting.stages import Stages
 from reformulate.deadline import Deadline
+from reformulate.errors import InputError
 from reformulate.problem.statement import Cone, Region, triangle_order
 from reformulate.proofs.dual_cones import in_cones
 from reformulate.proofs.lower import Atom, Branch, LowerProof, Tree, limits_of
 from reformulate.proofs.tables import Tables
 from reformulate.rational.arrays import (
-    ONE,
     Exact,
     Floats,
     exact,
@@ -67,7 +67,7 @@ def of_samples(model: FloatProblem, deadline: Deadline) -> Distribution | None:
     extended = (tables.extended(*each) for each in zip(points, groups.tolist(), strict=True))
     if not all(map(tables.cells[0].holds, extended)) or (points[:, tables.nonnegative] < 0).any():
         return None
-    moments = _moments(tables, groups, cells, points)
+    moments = tables.moments_at(groups, cells, fast(points))
     auxiliary = _auxiliary(tables, tables.g + exact(fast(support.weights) @ moments), deadline)
     found = Distribution(groups, cells, points, support.weights, auxiliary)
     return found if _is_in_set(tables, found, moments) else None
@@ -84,7 +84,7 @@ def made_exact(induced: Induced, near: Distribution) -> Distribution | None:
     if any(point is None for point in snapped):
         return None
     points, count, level = np.array(snapped, dtype=object), len(snapped), tables.levelled
-    moments = _moments(tables, near.groups, near.cells, points)
+    moments = tables.moments_at(near.groups, near.cells, fast(points))
     masses = exact((near.groups == np.arange(len(tables.weights))[:, None]).astype(int))
     rows = np.block(
         [
@@ -125,8 +125,13 @@ def bounds_by(
 ) -> Iterator[Bracket]:
     """From an exact member of the set: with integers relaxed, and then with a `branch` on them."""
     problem, samples = model.problem, member.points[:, : model.tables.K]
-    support = replace(problem.uncertainty, samples=samples, weights=member.weights, region=Region())
-    average = replace(problem, uncertainty=support, ambiguity=Empirical())
+    try:
+        support = replace(
+            problem.uncertainty, samples=samples, weights=member.weights, region=Region()
+        )
+        average = replace(problem, uncertainty=support, ambiguity=Empirical())
+    except InputError:
+        return  # Its numbers are past the limits of a problem, through no fault of the user's.
     found: list[Bracket] = []
     solve_sample_average(FloatProblem(average), found.append, deadline, only_lower=True)
     for below in found:
@@ -162,15 +167,6 @@ def _restated(below: Bracket, member: Distribution) -> Iterator[Bracket]:
     yield Bracket(
         below.lower, LowerProof(restated(proof.tree)), worst_case=placed(below.worst_case)
     )
-
-
-def _moments(tables: Tables, groups: Indices, cells: Indices, points: Exact) -> Exact:
-    """A row for each atom, in flint's fractions."""
-    extended = np.hstack([fast(points), tables.fast_samples[groups], fast([[ONE]] * len(groups))])
-    moments = np.empty((len(groups), tables.size), dtype=object)
-    for cell in np.unique(cells).tolist():
-        moments[cells == cell] = tables.moments(cell, extended[cells == cell])
-    return moments
 
 
 def _is_in_set(tables: Tables, member: Distribution, moments: Exact) -> bool:

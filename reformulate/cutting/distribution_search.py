@@ -18,7 +18,7 @@ from reformulate.cutting.bracket import Bracket
 from reformulate.cutting.distribution_bound import MOST_MOMENTS, Distribution, bounds_by, made_exact
 from reformulate.cutting.duals import Duals
 from reformulate.cutting.extensive import solve_extensive
-from reformulate.cutting.float_problem import FloatProblem, Indices, Pairs, Point
+from reformulate.cutting.float_problem import FloatProblem, Pairs, Point
 from reformulate.cutting.induced import Induced
 from reformulate.cutting.interior import Interior
 from reformulate.cutting.perspective import Frame
@@ -44,6 +44,7 @@ WALLS = 1e3
 PATIENCE, LEAST_GAIN = 4, 1e-3
 # Seconds until the first proof, how they grow, and the share of the time left for the last proof.
 FIRST_PROOF, GROWTH, PROVING_SHARE = 1.5, 2.5, 0.2
+NO_WEIGHTS = "the conic solver found no weights on the scenarios"
 
 
 def rising_bounds(model: FloatProblem, x: Floats, deadline: Deadline) -> Iterator[Bracket]:
@@ -116,6 +117,8 @@ class DistributionSearch:
         shares = weights / model.weights[pairs.groups]
         order = np.argsort(-shares, kind="stable")
         heavy = order[: np.count_nonzero(shares > LEAST_WEIGHT)]
+        if len(np.unique(pairs.groups[heavy])) < len(model.weights):
+            raise Undecided(NO_WEIGHTS)
         self._atoms, self._pairs = pairs[heavy], pairs[order[: max(MOST_PAIRS, len(heavy))]]
         used = Pairs.joined([self._atoms, self._spares])
         floors = ROOM * model.weights[used.groups] * (np.arange(len(used)) >= len(heavy))
@@ -175,14 +178,12 @@ class DistributionSearch:
 
     def _step(self, frame: Frame, starts: Pairs, gradients: Floats, y: Floats) -> Floats:
         """The convex part of `y'F` counts by its tangent, and long steps are charged for."""
-        model, table, lift = self.model, frame.cell.table, frame.lift[starts.groups]
+        model, lift = self.model, frame.lift[starts.groups]
         axes, origins, width = lift[0, :-1, :-1], lift[:, :-1, -1], frame.cell.width
         if not axes.size:
             return origins
         z = (starts.points - origins) @ np.linalg.pinv(axes).T
-        form = np.zeros((model.tables.last + 1,) * 2)
-        np.add.at(form, (table.first, table.second), floats(table.factors) * y[table.entries])
-        form += form.T
+        form = 2 * model.priced_form(frame.cell.index, y)
         extended = np.hstack([origins + z @ axes.T, model.ends[starts.groups]])
         slopes = (gradients + extended @ form[:, :width]) @ axes
         bends, turn = np.linalg.eigh(-axes.T @ form[:width, :width] @ axes / 2)
@@ -229,8 +230,8 @@ class DistributionSearch:
         """Prices, weights of at least `floors`, and auxiliary variables if the bounds are met."""
         model, cones, n = self.model, self.interior.cones, len(self.model.c)
         terms, extent = model.terms(pairs), np.append(1.0, np.abs(self._point.x))
-        costs = np.abs(terms[:, : n + 1]) @ extent + np.abs(model.c) @ extent[1:]
-        scale = max(1.0, float(np.median(costs)))
+        sizes = np.abs(terms[:, : n + 1]) @ extent + np.abs(model.c) @ extent[1:]
+        scale = max(1.0, float(np.median(sizes)))
         units = np.concatenate([np.ones(n), [scale], scale / cones.sizes])
         builder = Builder()
         costs = np.concatenate([model.c, [1.0], model.g - ROOM * cones.middle])
@@ -250,7 +251,7 @@ class DistributionSearch:
         builder.require(Cone.NONNEGATIVE, np.ones((2, len(reach))), (signs, shared[:, None]))
         optimum = builder.solve(self.induced.deadline, interior=True)
         if optimum.status != "optimal":
-            raise Undecided("no weights on the scenarios were found")
+            raise Undecided(NO_WEIGHTS)
         values = optimum.point[shared] * units
         is_met = np.abs(optimum.point[shared[n + 1 :]]).max(initial=0.0) < 0.99 * WALLS
         auxiliary = -optimum.duals[balance] if is_met else None
@@ -263,6 +264,5 @@ def _merged(pairs: Pairs, weights: Floats, auxiliary: Floats) -> Distribution:
     places = np.column_stack([pairs.groups, pairs.cells, pairs.points])
     _, firsts, numbers = np.unique(places, axis=0, return_index=True, return_inverse=True)
     sums = floats(np.bincount(numbers.ravel(), weights))
-    atoms: Indices = firsts[sums > 0]
-    kept = pairs[atoms]
+    kept = pairs[firsts[sums > 0]]
     return Distribution(kept.groups, kept.cells, kept.points, sums[sums > 0], auxiliary)

@@ -214,6 +214,12 @@ class FloatProblem:
         every = np.eye(len(self.g))
         return [every[cell.entries] * floats(cell.factors)[:, None] for cell in self.tables.cells]
 
+    def priced_form(self, cell: int, y: Floats) -> Floats:
+        """The symmetric matrix of `y'F`, in the statement's coordinates."""
+        table, form = self.tables.cells[cell], np.zeros((self.tables.last + 1,) * 2)
+        np.add.at(form, (table.first, table.second), floats(table.factors) * y[table.entries] / 2)
+        return form + form.T
+
     def levels(self, pairs: Pairs, heights: Floats) -> Floats:
         """The greatest height among each group's pairs."""
         levels = np.full(len(self.weights), -np.inf)

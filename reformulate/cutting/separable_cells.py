@@ -81,10 +81,9 @@ class SeparableCells:
 
     def priced(self, y: Floats) -> tuple[Floats, Floats, Floats]:
         """`y'F` as each entry's curvature, and for each group its linear part and its constant."""
-        tables, ends, table = self.model.tables, self.model.ends, self.table
-        form, width = np.zeros((tables.last + 1, tables.last + 1)), tables.width
-        np.add.at(form, (table.first, table.second), floats(table.factors) * y[table.entries])
-        linear = ends @ (form + form.T)[width:, :width]
+        tables, ends = self.model.tables, self.model.ends
+        form, width = self.model.priced_form(self.index, y), tables.width
+        linear = 2 * ends @ form[width:, :width]
         return form.diagonal()[: tables.K], linear, (ends @ form[width:, width:] * ends).sum(axis=1)
 
     def gains(self, curvatures: Floats, linear: Floats, groups: Any) -> Gains:

@@ -56,7 +56,7 @@ class Face:
         return is_semidefinite(self.restrict(less_products(form, products)), deadline)
 
     def clearly_closes(self, form: Any, places: Sequence[Place], products: ProductTerms) -> bool:
-        """`closes`, or a miss, in time linear in the form's `places`: where it may not be zero."""
+        """`closes`, or a miss, in time linear in the distinct `places` that hold the form."""
         pairs = [*places, *products]
         values = [*(form[at] for at in places), *products.values()]
         factors = [*(1 if a == b else 2 for a, b in places), *[-1] * len(products)]

@@ -59,12 +59,7 @@ def atom_terms(problem: Problem, atoms: Sequence[Atom]) -> Exact:
     slopes, intercepts = fast([problem.risk.slopes, problem.risk.intercepts])[:, pieces]
     costs = _products(problem, points[:, : tables.K], one, p) * slopes[:, None]
     costs[:, 0] += intercepts
-    moments = np.empty((len(atoms), tables.size), dtype=object)
-    if tables.size:
-        extended = np.hstack([points, tables.fast_samples[[atom.group for atom in atoms]], one])
-        cells = np.array([atom.cell for atom in atoms])
-        for cell in set(cells.tolist()):
-            moments[cells == cell] = tables.moments(cell, extended[cells == cell])
+    moments = tables.moments_at([a.group for a in atoms], [a.cell for a in atoms], points)
     return np.column_stack([costs, -slopes, moments])
 
 

@@ -151,6 +151,16 @@ class Tables:
         np.add.at(total.T, table.entries, products.T)
         return total
 
+    def moments_at(self, groups: Any, cells: Any, points: Exact) -> Exact:
+        """`F` at points of these groups and cells, a row for each. All are flint's fractions."""
+        moments = np.empty((len(points), self.size), dtype=object)
+        if self.size:
+            extended = np.hstack([points, self.fast_samples[groups], fast([[ONE]] * len(points))])
+            for cell in np.unique(cells).tolist():
+                own = np.equal(cells, cell)
+                moments[own] = self.moments(cell, extended[own])
+        return moments
+
     def exact_moments(self, cell: int, extended: Exact) -> Exact:
         return exact(self.moments(cell, fast(extended)))
 
