@@ -56,6 +56,8 @@ SAFE_SHARE = 0.8
 # Relative to max(1, |value|): how far a tree's bound may stay above the worst pair found, and by
 # how much another decision must be better to be worth new trees. Together they close the bracket.
 TREE_GAP, WORTH_NEW_TREES = OPTIMAL_GAP / 10, OPTIMAL_GAP / 3
+# The share of the open gap below which a better decision matters only if the trees are to close.
+SMALL_GAIN = 0.01
 # Decisions in a row whose trees may turn out infinite without teaching the master anything.
 MOST_FAILURES = 3
 # A larger set's shares of a time limit, for a first bound and for a better one, and its seconds.
@@ -243,12 +245,7 @@ class Rounds(Stages):
         if search is None or search.incumbent is None:
             return False
         scale = max(1.0, abs(search.incumbent.value))
-        # The local search may since have found that the forest's point costs more.
-        self._cost = max(self._cost, self._cost_by(search.master))
-        is_behind = self._cost - search.incumbent.value > WORTH_NEW_TREES * scale
-        is_behind &= search.incumbent.point is not self._unrounded
-        has_time = self.deadline.remaining > 2 * self._spent or not self._open_places
-        if self._forest is None or (is_behind and has_time):
+        if self._forest is None or self._is_worth_planting(search.incumbent, search.master):
             self._plant(search, search.incumbent)
             seconds = min(seconds, self._seconds)
         if self._needs_rule(search.incumbent):
@@ -284,6 +281,17 @@ class Rounds(Stages):
         self._seconds = max(FIRST_SLICE, (GROWTH - 1) * self._spent)
         self._learn(search, forest, list(jobs), scale)
         return True
+
+    def _is_worth_planting(self, best: Trial, master: Master) -> bool:
+        # The local search may since have found that the forest's point costs more.
+        self._cost = max(self._cost, self._cost_by(master))
+        gain = self._cost - best.value
+        if best.point is self._unrounded or gain <= WORTH_NEW_TREES * max(1.0, abs(best.value)):
+            return False
+        # Small gains can keep coming, and must not leave every forest young when the time is up.
+        is_small = gain < SMALL_GAIN * (float(self.bracket.upper) - self._cost)
+        spent = self._tree_seconds if is_small else self._spent
+        return self.deadline.remaining > 2 * spent or not self._open_places
 
     def _cost_by(self, master: Master) -> float:
         """What the master's pairs show the forest's point to cost at least."""
