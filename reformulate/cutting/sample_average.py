@@ -25,7 +25,7 @@ from reformulate.deadline import Deadline
 from reformulate.proofs.lower import Atom, LowerProof, Minorant
 from reformulate.proofs.recourse_proofs import SampleAverageProof, dot, is_decision
 from reformulate.proofs.trees import FixedDecision
-from reformulate.rational.arrays import Floats, exact, fast, floats, fraction, zeros
+from reformulate.rational.arrays import Floats, exact, fast, floats, fraction, nonzero, zeros
 from reformulate.rational.rounding import decimals
 from reformulate.rational.sparse import SparsePolyhedron, Vector, dense, sparse, sparse_rows
 
@@ -56,9 +56,9 @@ def solve_sample_average(
     """Publish the bounds that can be proved so. Integers are relaxed for the lower one."""
     count, least = len(model.weights), math.inf
     best: tuple[Point, _Responses] | None = None
-    labels = _labelled(model.samples[:, model.Q.any(axis=0)])
+    labels = prices = _by_costs(model)
     if count * len(model.q) <= MOST_COLUMNS:
-        labels = _labelled(model.samples)
+        labels = _labelled(np.column_stack([prices, model.samples]))
     search, last = deadline.share(SEARCH_SHARE), -math.inf
     for rounds in range(1, MOST_ROUNDS + 1):
         weights = floats(np.bincount(labels, model.weights))
@@ -86,8 +86,7 @@ def solve_sample_average(
             kept = _labelled(np.hstack([solved.multipliers, solved.shares]).astype(np.float32))[
                 labels
             ]
-        costs = model.samples[:, model.Q.any(axis=0)]
-        finer = _labelled(np.column_stack([kept, responses.kinds, losses.argmax(axis=1), costs]))
+        finer = _labelled(np.column_stack([kept, responses.kinds, losses.argmax(axis=1), prices]))
         if np.array_equal(finer, labels):
             break
         labels, last = finer, solved.bound
@@ -96,6 +95,13 @@ def solve_sample_average(
         publish(below)
     if best and not only_lower and (proof := _upper_proof(model, *best, deadline)):
         publish(Bracket(upper=proof.value, upper_proof=proof, decision=proof.x))
+
+
+def _by_costs(model: FloatProblem) -> Indices:
+    """A class shares a multiplier, so its costs must be equal exactly, and not just as floats."""
+    numbers: dict[tuple[Any, ...], int] = {}
+    rows = model.exact_samples[:, np.unique(nonzero(model.problem.recourse.Q)[1])].tolist()
+    return np.array([numbers.setdefault(tuple(row), len(numbers)) for row in rows])
 
 
 def _labelled(rows: Floats) -> Indices:

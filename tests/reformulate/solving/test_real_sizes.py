@@ -5,6 +5,7 @@ import math
 import os
 import time
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -32,7 +33,7 @@ from reformulate.solving.sizes import suits_trees
 from reformulate.workers.pools import Where
 from tests.support.ambiguous import assert_proved
 from tests.support.applications import lot_sizing
-from tests.support.brackets import assert_closed, hinges
+from tests.support.brackets import assert_closed, assert_proofs_hold, hinges
 from tests.support.cases import spec_path
 
 
@@ -177,6 +178,17 @@ def test_a_sample_average_is_made_exact_with_or_without_classes(most_columns, ri
     is_mean = risk == reformulate.Expectation()
     value = extensive_value(problem) if is_mean else solve(problem, method="conic").upper
     assert_closed(problem, merged(*found), value, 1e-6)
+
+
+@pytest.mark.parametrize("most_columns", [0, 100])
+def test_prices_that_are_one_float_do_not_share_a_multiplier(most_columns, monkeypatch):
+    monkeypatch.setattr(sample_average, "MOST_COLUMNS", most_columns)
+    samples = [[Fraction(1)], [1 + Fraction(1, 10**30)]]
+    data = {"W": [[1]], "q": [0], "Q": [[1]], "T": [[0]], "h": [1], "samples": samples}
+    problem, found = reformulate.from_matrices(**data, radius=0), []
+    sample_average.solve_sample_average(FloatProblem(problem), found.append, NEVER)
+    assert_proofs_hold(problem, found[0])
+    assert found[0].lower == 1 + Fraction(1, 2 * 10**30)
 
 
 def test_a_large_sample_average_reports_its_linear_program():
