@@ -65,7 +65,7 @@ from verify.checker.tree import Terms, least_over_leaves
 NOT_DUAL = "it is not feasible for the dual of the recourse problem"
 LIMIT_FIELDS = {"slope": "piece", "curvature": "piece", "cut": "ray", "far-cut": "ray"}
 # Products are added and measured in batches, which is quick. A few terms cannot add many digits.
-ADDED_TOGETHER = 16
+ADDED_TOGETHER = 8
 
 
 @dataclass(frozen=True)
