@@ -77,7 +77,7 @@ class Multipliers:
 
     @cached_property
     def of_squares(self) -> Ints:
-        """The columns of all those."""
+        """The columns of the unknowns that multiply the norm rows' squares."""
         entries = [entry for matrix in self.majorant.matrices for entry in matrix.squares]
         columns = [self.program.layout.columns(s) for entry in entries for s in entry.symbols]
         return np.concatenate([*columns, np.zeros(0, dtype=np.intp)])

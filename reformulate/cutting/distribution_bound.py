@@ -24,17 +24,7 @@ from reformulate.problem.statement import Cone, Region, triangle_order
 from reformulate.proofs.dual_cones import in_cones
 from reformulate.proofs.lower import Atom, Branch, LowerProof, Tree, limits_of
 from reformulate.proofs.tables import Tables
-from reformulate.rational.arrays import (
-    Exact,
-    Floats,
-    exact,
-    fast,
-    floats,
-    from_flint,
-    sparse_product,
-    to_flint,
-    zeros,
-)
+from reformulate.rational.arrays import Exact, Floats, exact, fast, floats, sparse_product, zeros
 from reformulate.rational.linear import solve_linear
 from reformulate.rational.rounding import decimals
 
@@ -113,7 +103,7 @@ def _mended(rows: Exact, right: Exact, guess: Floats, count: int) -> Exact | Non
     scaled /= np.maximum(np.abs(scaled).max(axis=1, keepdims=True), np.finfo(float).tiny)
     moving = qr(scaled, mode="r", pivoting=True)[1][: len(rows)]
     solution = decimals(guess)
-    misses = right - from_flint(to_flint(rows) * to_flint(solution[:, None])).ravel()
+    misses = right - sparse_product(rows, solution)
     if (change := solve_linear(rows[:, moving], misses)) is None:
         return None
     solution[moving] += change

@@ -10,8 +10,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias, assert_never
 
-import numpy as np
-
 from reformulate.files import write_atomically
 from reformulate.problem.standard import Problem
 from reformulate.proofs.facial_reduction import Reduction
@@ -29,7 +27,7 @@ from reformulate.proofs.recourse_proofs import ResponseProof, SampleAverageProof
 from reformulate.proofs.steps import GroupSteps, steps_to_json
 from reformulate.proofs.trees import TreeProof, vector_to_json
 from reformulate.proofs.upper import Majorant, UnboundedProof, UpperProof
-from reformulate.rational.arrays import Exact, Extended, fraction, to_fmpq
+from reformulate.rational.arrays import ZERO, Exact, Extended, fraction, to_fmpq
 
 FORMAT = "reformulate-certificate"
 VERSION = 2
@@ -87,10 +85,7 @@ def _shortened(value: Extended) -> Extended:
 
 
 def _texts(values: Iterable[Fraction]) -> list[str]:
-    """Most zeros are one shared object, though not `ZERO` if they come from another process."""
-    listed = values.tolist() if isinstance(values, np.ndarray) else list(values)
-    zero = next((value for value in listed if not value), None)
-    return ["0" if value is zero else _text(value) for value in listed]
+    return ["0" if value is ZERO else _text(value) for value in values]
 
 
 def _lower(proof: LowerProof, value: Extended) -> dict[str, Any]:

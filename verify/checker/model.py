@@ -65,9 +65,8 @@ class Model:
     def is_dual(self, p: Sequence[Any], xi: Sequence[Any], tau: Any = 1) -> bool:
         rows = zip(p, self.recourse.equality.tolist(), strict=True)
         costs = (self.Q * column(xi) + self.q * tau) * self._scale
-        return all(free or v >= 0 for v, free in rows if v) and bool(
-            self._uses * column(p) == costs
-        )
+        signs = all(free or v >= 0 for v, free in rows if v)
+        return signs and bool(self._uses * column(p) == costs)
 
     def affine_in_x(self, products: Any) -> tuple[Any, Any]:
         """The gradient and the constant of the inner product of a matrix with `[T(x), h(x)]`."""
